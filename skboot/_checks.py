@@ -1,0 +1,77 @@
+"""Checks of scalar arguments, with errors that name a way out."""
+
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+ALTERNATIVES = ("two-sided", "less", "greater")
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        options = ", ".join(f'"{choice}"' for choice in choices)
+        raise ValueError(f"{name}={value!r} is not known. Pass one of {options}.")
+    return value
+
+
+def check_integer(name: str, value: Any, least: int, *, auto: bool = False) -> int:
+    if not is_integer(value) or value < least:
+        raise ValueError(
+            f"{name}={value!r} is not allowed. Pass an integer of at least {least}"
+            + (', or "auto".' if auto else ".")
+        )
+    return int(value)
+
+
+def check_between(
+    name: str, value: Any, low: float, high: float, *, closed: bool = False
+) -> float:
+    """Check that low < value < high, or low <= value <= high if `closed`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if low < number < high or (closed and number in (low, high)):
+            return number
+    span = f"from {low:g} to {high:g}" if closed else f"between {low:g} and {high:g}"
+    if high == np.inf:
+        span = f"of at least {low:g}" if closed else f"above {low:g}"
+    percent = high <= 1 and isinstance(value, (int, float)) and 1 < value < 100 * high
+    hint = f", such as {value / 100:g} for {value:g}%" if percent else ""
+    raise ValueError(f"{name}={value!r} is not allowed. Pass a number {span}{hint}.")
+
+
+def check_level(level: Any) -> float:
+    return check_between("confidence_level", level, 0, 1)
+
+
+def check_seed(random_state: Any) -> int:
+    """The one integer from which all the draws of a fit derive."""
+    if random_state is None:
+        return int(np.random.default_rng().integers(2**63))
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(8), "little")
+    if is_integer(random_state) and random_state >= 0:
+        return int(random_state)
+    raise ValueError(
+        f"random_state={random_state!r} is not allowed. Pass None, a non-negative "
+        "integer, or a NumPy Generator or RandomState."
+    )
+
+
+def listing(names: Iterable[Any], most: int = 4) -> str:
+    """The first few names, for a message."""
+    quoted = [repr(str(name)) for name in names]
+    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more

@@ -1,0 +1,20 @@
+"""Ways to draw resamples, to pass as ``BootstrapVariance(scheme=...)``."""
+
+from ._bayesian import Bayesian
+from ._exhaustive import Exhaustive, gray_code
+from ._independent import Independent, MOutOfN, Subsample
+from ._parametric import Parametric
+from ._sectioning import Sectioning
+from ._smoothed import Smoothed
+
+__all__ = [
+    "Bayesian",
+    "Exhaustive",
+    "Independent",
+    "MOutOfN",
+    "Parametric",
+    "Sectioning",
+    "Smoothed",
+    "Subsample",
+    "gray_code",
+]

@@ -1,0 +1,104 @@
+"""The autoregressive bootstrap of Bose (1988), and the sieve bootstrap."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from .._batch import Plan, Stack
+from .._checks import Array, check_integer, is_auto
+from .._data import Data, check_numbers, refuse
+from ..exceptions import Note, ReliabilityWarning
+from ..statistics import Autoregression
+from ._base import Model, Scheme
+from ._blocks import BlockPlan, order_notes
+from ._generated import ValueBatch
+
+
+class Autoregressive(Scheme):
+    def __init__(self, order: int) -> None:
+        self.order = order
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        return AutoregressivePlan(data, self.order)
+
+
+def check_series(data: Data) -> Array:
+    who = "AutoregressiveBootstrap"
+    remedy = "It takes one series; BlockBootstrap takes more."
+    others = ("Samples", "y", "groups", "strata", "sample_weight")
+    refuse(data, who, remedy, *others)
+    series = check_numbers(data.X, "X", who)
+    if series.shape[1] > 1:
+        raise ValueError(
+            f"X has {series.shape[1]} columns, too many for {who}. {remedy}"
+        )
+    if np.ptp(series) == 0:
+        raise ValueError("X is constant, so it has no autoregression. Check the data.")
+    return series[:, 0]
+
+
+def choose_order(order: Any, series: Array) -> int:
+    """The user's order, checked, or the one of least AIC."""
+    n = len(series)
+    if is_auto(order):
+        from statsmodels.tsa.ar_model import ar_select_order
+
+        most = min(int(10 * np.log10(n)), n // 5)
+        standard = (series - series.mean()) / series.std()
+        return (
+            len(ar_select_order(standard, most, ic="aic").ar_lags or ()) if most else 0
+        )
+    p = check_integer("order", order, 0, auto=True)
+    if n < 2 * p + 3:
+        raise ValueError(
+            f"order={p} needs at least {2 * p + 3} rows, but X has {n}. Pass a lower "
+            'order, or "auto".'
+        )
+    return p
+
+
+class AutoregressivePlan(Plan):
+    moves = "values"
+    serial = True
+
+    def __init__(self, data: Data, order: int) -> None:
+        super().__init__(data)
+        self.series, self.order = check_series(data), order
+        n = len(self.series)
+        coef, residuals, _ = Autoregression(order).solve(
+            Stack(self.series[None, :, None])
+        )
+        self.coef = coef[0]
+        self.df = n - 2 * order - 1
+        self.innovations = residuals.ravel() * np.sqrt((n - order) / self.df)
+        self.polynomial = np.concatenate([[1], -self.coef[1:]])
+        root = np.abs(np.roots(self.polynomial)).max(initial=0)
+        # Run until the start is forgotten. An explosive series never forgets it.
+        self.burn_in = 0 if root >= 1 else int(min(50 + 7 / (1 - root), 5000))
+        self.chunk_size = self.chunk_for(n + self.burn_in)
+        self.label = f"autoregression of order {order}, {n:,} rows"
+        self.notes = order_notes(data)
+        # 14 is the 5% point of Dickey and Fuller's n (1 - root), with an intercept.
+        if root > 0.8 and n * (1 - root) < 14:
+            text = (
+                f"The largest autoregressive root is {root:.3f}, too near a unit root "
+                f"for {n} rows, so the intervals are unreliable. Difference the series."
+            )
+            self.notes += (Note(text, ReliabilityWarning),)
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> ValueBatch:
+        n, p = len(self.series), self.order
+        series = self.coef[0] + rng.choice(self.innovations, (size, n + self.burn_in))
+        if p:
+            state = signal.lfiltic([1], self.polynomial, self.series[:p][::-1])
+            series, _ = signal.lfilter(
+                [1], self.polynomial, series, zi=np.tile(state, (size, 1))
+            )
+        return ValueBatch(self.data, series[:, -n:, None])
+
+    def jackknife(self, most: int, rng: np.random.Generator) -> Plan | None:
+        blocks = BlockPlan(self.data, "circular", round(self.data.n ** (1 / 3)))
+        return blocks.jackknife(most, rng)

@@ -1,0 +1,29 @@
+"""What every scheme is, and the little that it may ask of a model."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._batch import Plan
+from .._checks import Array
+from .._data import Data
+
+
+class Model(Protocol):
+    def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
+        """Fitted values and residuals, shape (n, outputs), and the kind used."""
+
+    def response_sampler(self, data: Data) -> Callable[[np.random.Generator], Any]:
+        """A function that simulates y from the fit to `data`."""
+
+    def dependence(self) -> Array:
+        """The series, shape (n, columns), whose dependence decides the variance."""
+
+
+class Scheme(BaseEstimator):
+    """The parameters of a way to resample. It holds no data."""
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        raise NotImplementedError

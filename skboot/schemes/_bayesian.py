@@ -1,0 +1,65 @@
+"""The Bayesian bootstrap of Rubin (1981)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._batch import Arrays, Plan, RowBatch, Stack, Table
+from .._checks import Array
+from .._data import Data
+from ._base import Model, Scheme
+from ._unit_plan import UnitPlan
+
+
+class Bayesian(Scheme):
+    """Give the rows, or clusters, Dirichlet weights instead of drawing them.
+
+    No row, class or rare level is ever absent. The replicates are a posterior
+    distribution, and the default interval is its percentile interval. Every step of
+    a model must accept ``sample_weight``, and a function must have a parameter
+    named ``sample_weight`` or ``weights``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skboot import BootstrapVariance
+    >>> from skboot.schemes import Bayesian
+    >>> fit = BootstrapVariance(np.average, scheme=Bayesian(), random_state=0)
+    >>> fit.fit(range(100)).std_error_.round()
+    array([3.])
+    """
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        return BayesianPlan(data, "Bayesian bootstrap")
+
+
+class BayesianPlan(UnitPlan):
+    moves = "weights"
+    interval = "percentile"
+    methods = ("normal", "t", "percentile", "basic")
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> RowBatch:
+        weights = rng.standard_exponential((size, self.units.count))
+        for members in self.units.strata():
+            weights[:, members] /= weights[:, members].mean(axis=1, keepdims=True)
+        return _Weights(self.data, self.units.spread(weights))
+
+    def prepare(self, table: Table) -> Table:
+        return table
+
+
+class _Weights(RowBatch):
+    def __init__(self, data: Data, weights: Array) -> None:
+        super().__init__(data, len(weights))
+        self.weights = weights
+
+    def resample(self, i: int) -> Data:
+        return replace(self.data.copy(), emphasis=self.weights[i].copy())
+
+    def stack(self, part: slice, arrays: Arrays) -> Stack:
+        stack, drawn = arrays.gather(), self.weights[part, :, None]
+        weights = drawn if stack.weights is None else drawn * stack.weights
+        return replace(stack, weights=weights, weighted=True)
+
+    def counts(self, part: slice) -> Array:
+        return self.weights[part]

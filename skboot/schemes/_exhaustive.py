@@ -1,0 +1,196 @@
+"""The exact bootstrap: every distinct resample, with its probability."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import comb, lgamma, log, prod
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._batch import PIECE, Plan, RowBatch, Table, parts
+from .._checks import Array, check_integer
+from .._data import Data
+from ._base import Model, Scheme
+from ._unit_plan import UnitPlan
+from ._units import UnitBatch, Units
+
+MOST_KEPT = comb(21, 10)
+"""Up to here, 11 rows, every replicate is kept."""
+MOST_SUMMED = comb(31, 15)
+"""Up to here, 16 rows, a function of sums is binned as it is enumerated."""
+
+
+class Exhaustive(Scheme):
+    """Enumerate every distinct resample, so that there is no Monte Carlo error.
+
+    The n ** n resamples of n rows or clusters collapse to C(2n - 1, n) vectors of
+    counts, whose probabilities are in ``distribution_.weights``. The statistic must
+    not depend on the order of the rows.
+
+    Up to 352,716 vectors (11 rows), any statistic works and all replicates are
+    kept. Up to 16 rows, without groups or strata, it must be a function of sums
+    (a built-in moment statistic). The moments are then exact, and ``replicates_``
+    holds 65,536 quantiles of each term. Anything larger is refused.
+
+    Examples
+    --------
+    >>> from skboot import BootstrapVariance
+    >>> from skboot.schemes import Exhaustive
+    >>> fit = BootstrapVariance(scheme=Exhaustive()).fit(range(1, 9))
+    >>> fit.n_resamples_, fit.variance_
+    (6435, array([0.65625]))
+    """
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        units = Units.of(data)
+        sizes = units.stratum_sizes.tolist()
+        # A stratum of 17 is already too large, and larger ones are slow to count.
+        size = prod(comb(2 * min(n, 17) - 1, min(n, 17)) for n in sizes[:1000])
+        if size <= MOST_KEPT and len(sizes) <= 1000:
+            return EnumeratedPlan(data, units, size)
+        if size <= MOST_SUMMED and units.codes is None and units.stratum is None:
+            return HalvesPlan(data, units, size)
+        raise ValueError(
+            f"Exhaustive cannot enumerate the resamples of {units.describe()}. The "
+            f"limit is {MOST_KEPT:,} resamples (11 rows), or {MOST_SUMMED:,} (16 rows) "
+            "for a function of sums. Use the default scheme."
+        )
+
+
+def gray_code(n_draws: int, n_items: int | None = None) -> Iterator[tuple[int, ...]]:
+    """Every way to share draws among items, each one moved draw from the last.
+
+    Parameters
+    ----------
+    n_draws : int
+        The sum of each vector of counts.
+    n_items : int, default=n_draws
+        Its length.
+
+    Yields
+    ------
+    tuple of int
+
+    Examples
+    --------
+    >>> from skboot.schemes import gray_code
+    >>> list(gray_code(2, 3))
+    [(2, 0, 0), (1, 1, 0), (0, 2, 0), (0, 1, 1), (1, 0, 1), (0, 0, 2)]
+    """
+    n_draws = check_integer("n_draws", n_draws, 0)
+    n_items = check_integer("n_items", n_draws if n_items is None else n_items, 1)
+    return _reflected(n_draws, n_items, forward=True)
+
+
+def _reflected(draws: int, items: int, forward: bool) -> Iterator[tuple[int, ...]]:
+    """Raise the last count in steps, running through the rest to and fro."""
+    if items == 1 or draws == 0:
+        yield (draws,) + (0,) * (items - 1)
+        return
+    for last in range(draws + 1) if forward else range(draws, -1, -1):
+        for rest in _reflected(draws - last, items - 1, forward == (last % 2 == 0)):
+            yield (*rest, last)
+
+
+def _count_vectors(draws: int, items: int) -> tuple[Array, Array]:
+    """All vectors of counts, and 1 / (product of their factorials) for each."""
+    counts = np.fromiter(gray_code(draws, items), dtype=(np.int8, (items,)))
+    return counts, np.exp(-gammaln(np.arange(draws + 1) + 1)[counts].sum(axis=1))
+
+
+def _normalizer(n: int) -> float:
+    return float(np.exp(lgamma(n + 1) - n * log(n)))
+
+
+class _ExactPlan(UnitPlan):
+    exact = True
+
+    def __init__(self, data: Data, units: Units, size: int) -> None:
+        super().__init__(data, "exhaustive bootstrap", units)
+        self.size = size
+
+
+class EnumeratedPlan(_ExactPlan):
+    def __init__(self, data: Data, units: Units, size: int) -> None:
+        super().__init__(data, units, size)
+        self.vectors = [_count_vectors(n, n) for n in units.stratum_sizes.tolist()]
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> UnitBatch:
+        index, probability, each = np.arange(start, start + size), np.ones(size), []
+        for counts, weight in self.vectors:
+            index, own = np.divmod(index, len(counts))
+            each.append(counts[own])
+            probability *= weight[own] * _normalizer(counts.shape[1])
+        slots = np.tile(self.units.by_stratum, size)
+        draws = np.repeat(slots, np.hstack(each).ravel()).reshape(size, -1)
+        return _Enumerated(self.data, self.units, draws, probability)
+
+
+class _Enumerated(UnitBatch):
+    def __init__(self, data: Data, units: Units, draws: Array, weights: Array) -> None:
+        super().__init__(data, units, draws)
+        self.weights = weights
+
+    def probabilities(self) -> Array:
+        return self.weights
+
+
+class HalvesPlan(_ExactPlan):
+    """Pairs each count vector of the first half of the rows with each of the second.
+
+    A resample's sums are then one addition of two partial sums.
+    """
+
+    binned = True
+    methods = ("normal", "t", "percentile", "basic", "bc", "bca", "widened")
+
+    @cached_property
+    def halves(self) -> list[tuple[Array, Array, Array, Array]]:
+        n = self.data.n
+        return [
+            (*_count_vectors(t, n // 2), *_count_vectors(n - t, n - n // 2))
+            for t in range(n + 1)
+        ]
+
+    @cached_property
+    def layout(self) -> dict[int, tuple[int, slice, slice]]:
+        """For each chunk's start: the split of the draws, and a run of each half."""
+        layout, at = {}, 0
+        for t, (first, _, second, _) in enumerate(self.halves):
+            for right in parts(len(second), 1, PIECE // 32):
+                for left in parts(len(first), right.stop - right.start, PIECE // 4):
+                    layout[at] = t, left, right
+                    at += (left.stop - left.start) * (right.stop - right.start)
+        return layout
+
+    def chunks(self, start: int, stop: int) -> list[tuple[int, int]]:
+        return list(zip(self.layout, np.diff([*self.layout, self.size]).tolist()))
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> RowBatch:
+        t, left, right = self.layout[start]
+        first, first_weight, second, second_weight = self.halves[t]
+        scaled = first_weight[left] * _normalizer(self.data.n)
+        weights = np.outer(scaled, second_weight[right]).ravel()
+        return _Halves(self.data, first[left], second[right], weights)
+
+
+class _Halves(RowBatch):
+    def __init__(self, data: Data, first: Array, second: Array, weights: Array) -> None:
+        super().__init__(data, len(weights))
+        self.first, self.second, self.weights = first, second, weights
+
+    def rows(self, i: int) -> Array:
+        left, right = divmod(i, len(self.second))
+        return np.repeat(
+            np.arange(self.data.n), [*self.first[left], *self.second[right]]
+        )
+
+    def sums(self, table: Table) -> Array:
+        top, bottom = np.split(table.tile(slice(None)), [self.first.shape[1]])
+        sums = (top.T @ self.first.T)[:, :, None] + (bottom.T @ self.second.T)[:, None]
+        return sums.reshape(table.width, -1).T
+
+    def probabilities(self) -> Array:
+        return self.weights

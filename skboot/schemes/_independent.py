@@ -1,0 +1,178 @@
+"""Draws of independent rows or clusters: n out of n, m out of n, and subsamples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._batch import Batch, Plan
+from .._checks import Array, check_between, check_integer, is_auto
+from .._data import Data
+from ._base import Model, Scheme
+from ._tiles import TILED_FROM, TiledBatch, tiled_chunk_size
+from ._unit_plan import UnitPlan
+from ._units import UnitBatch
+
+
+class Independent(Scheme):
+    """Draw as many rows, or clusters, as the data have, with replacement.
+
+    This is the ordinary bootstrap, and the default scheme.
+
+    Examples
+    --------
+    >>> from skboot import BootstrapVariance
+    >>> from skboot.schemes import Independent
+    >>> BootstrapVariance(scheme=Independent()).fit(range(21)).estimate_
+    array([10.])
+    """
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        return IndependentPlan(data)
+
+
+class IndependentPlan(UnitPlan):
+    def __init__(self, data: Data, name: str = "bootstrap") -> None:
+        super().__init__(data, name)
+        units = self.units
+        self.drawn = units.stratum_sizes
+        plain = units.codes is None and units.stratum is None
+        self.tiled = plain and data.n >= TILED_FROM
+        self.chunk_size = (
+            tiled_chunk_size(data.n) if self.tiled else self.chunk_for(units.count)
+        )
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> Batch:
+        if self.tiled:
+            return TiledBatch(self.data, size, rng)
+        return UnitBatch(self.data, self.units, self._draw_units(size, rng))
+
+    def _draw_units(self, size: int, rng: np.random.Generator) -> Array:
+        sizes = self.units.stratum_sizes
+        if len(sizes) == 1:
+            return rng.integers(sizes[0], size=(size, self.drawn[0]))
+        if len(sizes) <= 32:
+            each = [rng.integers(n, size=(size, m)) for n, m in zip(sizes, self.drawn)]
+            within = np.concatenate(each, axis=1)
+        else:
+            bounds = np.repeat(sizes, self.drawn)
+            within = rng.integers(bounds, size=(size, len(bounds)))
+        within += np.repeat(np.cumsum(sizes) - sizes, self.drawn)
+        return self.units.by_stratum.take(within)
+
+    def pools(self) -> list[tuple[Array, int]] | None:
+        if self.units.codes is not None:
+            return None
+        return list(zip(self.units.strata(), self.drawn.tolist()))
+
+
+class MOutOfN(Scheme):
+    """Draw m of the n rows or clusters, with replacement, and rescale the errors.
+
+    It is valid where the ordinary bootstrap is not: for extremes, on a boundary,
+    and at a flat point or a kink. The replicates are
+    ``estimate + (m / n) ** rate * (value - estimate)``, and the default interval
+    is the basic one.
+
+    Parameters
+    ----------
+    m : int or "auto", default="auto"
+        The size of a resample. "auto" is twice the square root of n.
+    rate : float, default=0.5
+        The statistic's error shrinks as ``n ** -rate``. Pass 1 for the maximum of a
+        bounded distribution, or for a function of a mean where it is flat.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skboot import BootstrapVariance
+    >>> from skboot.schemes import MOutOfN
+    >>> x = np.random.default_rng(0).uniform(size=200)
+    >>> fit = BootstrapVariance(np.max, scheme=MOutOfN(rate=1), random_state=0).fit(x)
+    >>> bool(fit.conf_int().upper.item() > x.max())
+    True
+    """
+
+    _replace = True
+
+    def __init__(self, m: int | str = "auto", rate: float = 0.5) -> None:
+        self.m = m
+        self.rate = rate
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        rate = check_between("rate", self.rate, 0, np.inf)
+        return SmallerPlan(data, self.m, rate, self._replace)
+
+
+class Subsample(MOutOfN):
+    """Draw m of the n rows or clusters without replacement, and rescale the errors.
+
+    It is like `MOutOfN`, but no row is ever repeated. At ``rate=0.5`` the errors
+    are also corrected for drawing from a finite population.
+
+    Parameters
+    ----------
+    m : int or "auto", default="auto"
+        The size of a subsample, less than n. "auto" is twice the square root of n.
+    rate : float, default=0.5
+        The statistic's error shrinks as ``n ** -rate``.
+
+    Examples
+    --------
+    >>> from skboot import BootstrapVariance
+    >>> from skboot.schemes import Subsample
+    >>> fit = BootstrapVariance(scheme=Subsample(20), random_state=0).fit(range(100))
+    >>> fit.std_error_.round()
+    array([3.])
+    """
+
+    _replace = False
+
+
+class SmallerPlan(IndependentPlan):
+    interval = "basic"
+    methods = ("normal", "t", "percentile", "basic")
+
+    def __init__(self, data: Data, m: int | str, rate: float, replace: bool) -> None:
+        super().__init__(data)
+        n, sizes = self.n_units, self.units.stratum_sizes
+        most = n if replace else n - 1
+        size = min(most, round(2 * n**0.5)) if is_auto(m) else m
+        size = check_integer("m", size, 1, auto=True)
+        if size > most:
+            raise ValueError(
+                f"m={size} must be {'at most' if replace else 'less than'} the {n} "
+                f'{self.unit} of X. Pass a smaller number, or "auto".'
+            )
+        self.tiled, self.replace = False, replace
+        self.drawn = np.rint(sizes * size / n).astype(np.intp)
+        if len(sizes) > 1 and self.drawn.min() < 2:
+            raise ValueError(
+                f"m={size} leaves fewer than 2 {self.unit} for a stratum or sample of "
+                f"{sizes.min()}. Pass a larger m, or coarser strata."
+            )
+        share = self.drawn.sum() / n
+        if not replace and share == 1:
+            raise ValueError(f"m={size} takes every stratum whole. Pass a smaller m.")
+        self.shrink = share**rate
+        if not replace and rate == 0.5:
+            self.shrink /= np.sqrt(1 - share)
+        self.chunk_size = self.chunk_for(n)
+        how = "with" if replace else "without"
+        self.label = (
+            f"{self.drawn.sum():,} out of {self.units.describe()}, {how} replacement"
+        )
+
+    def _draw_units(self, size: int, rng: np.random.Generator) -> Array:
+        if self.replace:
+            return super()._draw_units(size, rng)
+        each = [
+            [rng.choice(members, m, replace=False) for _ in range(size)]
+            for members, m in zip(self.units.strata(), self.drawn)
+        ]
+        return np.concatenate(each, axis=1)
+
+    def pools(self) -> list[tuple[Array, int]] | None:
+        return super().pools() if self.replace else None
+
+    def finish(self, replicates: Array, estimate: Array) -> Array:
+        return estimate + self.shrink * (replicates - estimate)

@@ -1,0 +1,180 @@
+"""The jackknife: leave out units, subsets of units, or blocks of rows."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from .._batch import Combination, Plan, RowBatch, Table, parts, tally
+from .._checks import Array, check_integer, is_auto
+from .._data import Data, refuse
+from ._base import Model, Scheme
+from ._block_length import choose_block_length
+from ._units import Units, UnitTable
+
+JACKKNIFE_INTERVALS = ("t", "normal")
+SUBSETS = 2000
+"""The most subsets that ``n_resamples="auto"`` takes for delete-d."""
+
+
+class LeaveOut(Scheme):
+    def __init__(
+        self, delete: int, block_length: int | str | None, n_subsets: int | str
+    ) -> None:
+        self.delete = delete
+        self.block_length = block_length
+        self.n_subsets = n_subsets
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        d = check_integer("delete", self.delete, 1)
+        if d == 1 and not is_auto(self.n_subsets):
+            raise ValueError(
+                f"n_resamples={self.n_subsets!r} counts the subsets of a delete-d "
+                "jackknife, but delete=1 leaves out each unit once. Pass "
+                'n_resamples="auto", or raise delete.'
+            )
+        if self.block_length is None:
+            most = SUBSETS if is_auto(self.n_subsets) else int(self.n_subsets)
+            return LeaveOutPlan(data, Units.of(data), d, most)
+        if d > 1:
+            raise ValueError(
+                f"delete={d} cannot go with block_length={self.block_length!r}. Pass "
+                "block_length for a series, or delete for independent rows."
+            )
+        remedy = "Leave it out, or pass block_length=None."
+        refuse(data, "The block jackknife", remedy, "Samples", "groups", "strata")
+        h = choose_block_length(self.block_length, "moving", data, model)
+        return LeaveBlockOutPlan(data, h)
+
+
+class LeaveOutPlan(Plan):
+    """Leaves out d units of one stratum: every subset, or `most` at random."""
+
+    interval = "t"
+    methods = JACKKNIFE_INTERVALS
+    takes_n_resamples = True
+    combination: Combination
+
+    def __init__(self, data: Data, units: Units, d: int = 1, most: int = 0) -> None:
+        super().__init__(data)
+        self.units, self.d = units, d
+        self.unit, self.n_units = units.name, units.count
+        self.df = units.count - len(units.stratum_sizes)
+        self.label = f"leave {d} out of {units.describe()}"
+        # A stratum of one unit adds no variance, as under the bootstrap.
+        self.strata = [members for members in units.strata() if len(members) > 1]
+        sizes = np.array([len(members) for members in self.strata])
+        if d >= sizes.min():
+            raise ValueError(
+                f"delete={d} must be less than the {sizes.min()} {units.name} of "
+                f"{'X' if len(sizes) == 1 else 'the smallest stratum'}. Pass a "
+                "smaller number."
+            )
+        self.subsets, stratum = self._enumerate(sizes, most)
+        self.exact = self.subsets is not None
+        self.size = len(stratum)
+        self.leaves_out_one_row = d == 1 and units.codes is None
+        self.chunk_size = 8 * self.chunk_for(8 * d if self.exact else 8 * units.count)
+        factor = (sizes - d) / d
+        self.combination = Combination(stratum, factor, factor)
+
+    def _enumerate(self, sizes: Array, most: int) -> tuple[Array | None, Array]:
+        """The subsets, or None if they are to be drawn, and the stratum of each."""
+        index = np.arange(len(sizes))
+        if self.d == 1:
+            units = np.concatenate(self.strata)
+            order = np.argsort(units)
+            return units[order, None], np.repeat(index, sizes)[order]
+        numbers = [comb(int(size), self.d) for size in sizes]
+        if sum(numbers) > most:
+            return None, np.arange(max(most, 2 * len(sizes))) % len(sizes)
+        subsets = [s for members in self.strata for s in combinations(members, self.d)]
+        return np.array(subsets), np.repeat(index, numbers)
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> LeaveOutBatch:
+        if self.subsets is not None:
+            dropped = self.subsets[start : start + size]
+        else:
+            strata = self.combination.strata[start : start + size]
+            dropped = np.array(
+                [rng.choice(self.strata[s], self.d, replace=False) for s in strata]
+            )
+        return LeaveOutBatch(self.data, self.units, dropped, self.serial)
+
+    def prepare(self, table: Table) -> Table:
+        return self.units.totals(table)
+
+
+class LeaveBlockOutPlan(Plan):
+    """The moving-block jackknife of Künsch (1989).
+
+    Blocks that wrap round the end are left out too, but count only towards the
+    bias. Without them the first and last rows would be left out less often than
+    the others, and even a mean would seem biased.
+    """
+
+    unit = "blocks"
+    interval = "t"
+    methods = JACKKNIFE_INTERVALS
+    serial = exact = True
+
+    def __init__(self, data: Data, h: int) -> None:
+        super().__init__(data)
+        n = self.size = data.n
+        self.block_length = h
+        self.n_units = n // h
+        self.df = block_df(n, h)
+        self.chunk_size = self.chunk_for(h)
+        self.label = f"leave a block of {h} out of {n:,} rows"
+        wraps = (np.arange(n) > n - h).astype(np.intp)
+        factor, share = (n - h) / h, np.bincount(wraps) / n
+        self.combination = Combination(wraps, np.array([factor, 0]), factor * share)
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> LeaveOutBatch:
+        n = self.data.n
+        rows = np.arange(start, start + size)[:, None] + np.arange(self.block_length)
+        return LeaveOutBatch(self.data, Units(n, None, None), rows % n, serial=True)
+
+
+def block_df(n: int, h: int) -> float:
+    """The degrees of freedom of a variance from overlapping blocks of length h."""
+    return max(1.0, 3 * h / (2 * h + 1 / h) * (n / h - 1))
+
+
+class LeaveOutBatch(RowBatch):
+    """Resamples given as the units that they lack, shape (resamples, d)."""
+
+    def __init__(self, data: Data, units: Units, dropped: Array, serial: bool) -> None:
+        super().__init__(data, len(dropped))
+        self.units, self.dropped, self.serial = units, dropped, serial
+
+    def rows(self, i: int) -> Array:
+        return np.delete(np.arange(self.data.n), self.units.rows(self.dropped[i]))
+
+    def resample(self, i: int) -> Data:
+        rows = self.rows(i)
+        resample = self.data.take(rows)
+        if self.serial:
+            resample.adjacent = np.diff(rows) == 1
+        return resample
+
+    def counts(self, part: slice) -> Array:
+        return self.units.spread(1 - tally(self.dropped[part], self.units.count))
+
+    def sums(self, table: Table) -> Array:
+        if self.units.codes is not None and not isinstance(table, UnitTable):
+            return super().sums(table)
+        d = self.dropped.shape[1]
+        lost = [
+            table.tile(self.dropped[part].ravel()).reshape(-1, d, table.width).sum(1)
+            for part in parts(self.size, d * table.width)
+        ]
+        return table.total - np.concatenate(lost)
+
+    def sizes(self) -> Array:
+        return self.data.n - self.units.sizes[self.dropped].sum(axis=1)
+
+    def left_out(self) -> Array:
+        return self.dropped[:, 0]

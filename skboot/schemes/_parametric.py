@@ -1,0 +1,138 @@
+"""The parametric bootstrap."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._batch import Batch, Plan
+from .._checks import Array
+from .._data import Data, Samples, check_numbers, make_data, refuse
+from ._base import Model, Scheme
+from ._families import Family, is_family
+from ._generated import SampledBatch, ValueBatch
+from ._unit_plan import UnitPlan
+
+
+class Parametric(Scheme):
+    """Draw new data from a fitted model.
+
+    Parameters
+    ----------
+    distribution : SciPy distribution, str, callable or None, default=None
+        - A family such as ``scipy.stats.gamma`` or ``"poisson"``. It is fitted by
+          maximum likelihood to one column, or to each of several `Samples`.
+        - A sampler, ``f(X, rng)`` or ``f(X, y, rng)``. It gets the data and a NumPy
+          ``Generator``, and returns a new X, or a pair ``(X, y)``.
+        - None: keep X, and simulate y from the fitted GLM or classifier.
+    fixed : dict, default=None
+        Parameters of the family that are known, such as ``{"loc": 0}``.
+
+    Examples
+    --------
+    >>> from skboot import BootstrapVariance
+    >>> from skboot.schemes import Parametric
+    >>> counts = [3, 5, 4, 2, 6, 4, 3, 7, 4, 2, 5, 3, 4, 4, 6, 2]
+    >>> fit = BootstrapVariance(scheme=Parametric("poisson"), random_state=0)
+    >>> fit.fit(counts).std_error_.round(1)
+    array([0.5])
+    """
+
+    def __init__(
+        self, distribution: Any = None, *, fixed: Mapping[str, float] | None = None
+    ) -> None:
+        self.distribution = distribution
+        self.fixed = fixed
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        remedy = "The model decides how the data are drawn, so leave it out."
+        refuse(data, "Parametric", remedy, "groups", "strata")
+        if is_family(self.distribution):
+            refuse(data, "A fitted distribution", remedy, "y", "sample_weight")
+            return FamilyPlan(data, self.distribution, self.fixed or {})
+        if self.fixed:
+            raise ValueError(
+                "fixed= needs a SciPy distribution. Pass one, or no fixed."
+            )
+        if self.distribution is None:
+            make = partial(_new_response, data, model.response_sampler(data))
+            return SampledPlan(data, "responses simulated from the fit", make)
+        if not callable(self.distribution):
+            raise TypeError(
+                f"distribution={self.distribution!r} cannot be fitted to data. Pass a "
+                "family without parameters, such as scipy.stats.norm, and give known "
+                "ones as fixed={'loc': 0}; or pass a sampler f(X, rng)."
+            )
+        make = partial(_new_data, data, self.distribution)
+        return SampledPlan(data, "draws from a sampler", make)
+
+
+def _new_response(
+    data: Data, sampler: Callable[[np.random.Generator], Any], rng: np.random.Generator
+) -> Data:
+    return replace(data.copy(), y=sampler(rng))
+
+
+def _new_data(
+    data: Data, sampler: Callable[..., Any], rng: np.random.Generator
+) -> Data:
+    drawn = sampler(*data.copy().arguments, rng)
+    if isinstance(data.X, Samples):
+        new = make_data(drawn if isinstance(drawn, Samples) else Samples(*drawn))
+    elif data.y is None:
+        new = make_data(drawn)
+    elif isinstance(drawn, tuple) and len(drawn) == 2:
+        new = make_data(*drawn)
+    else:
+        raise ValueError("The sampler was given X and y, so it must return (X, y).")
+    if new.n != data.n:
+        raise ValueError(
+            f"The sampler returned {new.n} rows for data of {data.n}. It must return "
+            "as many rows as it gets."
+        )
+    return replace(data, X=new.X, y=new.y)
+
+
+class SampledPlan(UnitPlan):
+    moves = "data"
+    interval = "percentile"
+
+    def __init__(
+        self, data: Data, name: str, make: Callable[[np.random.Generator], Data]
+    ) -> None:
+        super().__init__(data, name)
+        self.make = make
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> Batch:
+        return SampledBatch(self.data, size, rng, self.make)
+
+
+class FamilyPlan(UnitPlan):
+    moves = "values"
+    has_scores = True
+    interval = "percentile"
+
+    def __init__(self, data: Data, family: Any, fixed: Mapping[str, float]) -> None:
+        samples = data.X if isinstance(data.X, Samples) else [data.X]
+        columns = [check_numbers(sample, "X", "Parametric") for sample in samples]
+        if (width := max(column.shape[1] for column in columns)) > 1:
+            raise ValueError(
+                f"A SciPy distribution is fitted to one column, but X has {width}. "
+                "Pass a sampler f(X, rng) that draws whole rows."
+            )
+        self.families = [Family.fit(family, c[:, 0], fixed) for c in columns]
+        self.sizes = [len(column) for column in columns]
+        super().__init__(data, "fitted " + " and ".join(map(str, self.families)))
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> ValueBatch:
+        each = [f.draw((size, n), rng) for f, n in zip(self.families, self.sizes)]
+        return ValueBatch(self.data, np.hstack(each)[..., None])
+
+    def scores(self, batch: Batch, part: slice) -> Array:
+        assert isinstance(batch, ValueBatch)
+        each = np.split(batch.values[part, :, 0], np.cumsum(self.sizes)[:-1], axis=1)
+        return np.hstack([f.scores(x) for f, x in zip(self.families, each)])

@@ -1,0 +1,191 @@
+"""Schemes that keep X and rebuild y: residual, wild and cluster wild."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._batch import Arrays, ResponseBatch, Stack
+from .._checks import Array, check_choice
+from .._data import Data, like, refuse
+from ..exceptions import Note, ReliabilityWarning
+from ._base import Model, Scheme
+from ._unit_plan import UnitPlan
+from ._units import Units
+
+Shape = tuple[int, int]
+
+
+def _rademacher(rng: np.random.Generator, shape: Shape) -> Array:
+    count = shape[0] * shape[1]
+    bits = np.unpackbits(
+        np.frombuffer(rng.bytes(-(-count // 8)), np.uint8), count=count
+    )
+    return (2 * bits.view(np.int8) - 1).reshape(shape)
+
+
+def _mammen(rng: np.random.Generator, shape: Shape) -> Array:
+    root = np.sqrt(5)
+    return (1 - root) / 2 + root * (rng.random(shape) < (root - 1) / (2 * root))
+
+
+def _webb(rng: np.random.Generator, shape: Shape) -> Array:
+    values = np.sqrt([0.5, 1, 1.5])
+    return np.concatenate([values, -values]).take(rng.integers(6, size=shape))
+
+
+def _normal(rng: np.random.Generator, shape: Shape) -> Array:
+    return rng.standard_normal(shape)
+
+
+MULTIPLIERS: dict[str, Callable[[np.random.Generator, Shape], Array]] = {
+    "rademacher": _rademacher,
+    "mammen": _mammen,
+    "webb": _webb,
+    "normal": _normal,
+}
+
+
+class Residuals(Scheme):
+    def __init__(self, errors: str, residuals: str, multiplier: str) -> None:
+        self.errors = errors
+        self.residuals = residuals
+        self.multiplier = multiplier
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> ErrorPlan:
+        check_choice("errors", self.errors, ("iid", "wild"))
+        check_choice("residuals", self.residuals, ("auto", "raw", "leverage", "cv"))
+        check_choice("multiplier", self.multiplier, ("auto", *MULTIPLIERS))
+        if self.errors == "wild":
+            fit = model.residuals(data, self.residuals)
+            return WildPlan(data, *fit, self.multiplier)
+        remedy = 'Pass errors="wild" for the cluster wild bootstrap.'
+        refuse(data, 'errors="iid"', remedy, "groups")
+        if self.multiplier != "auto":
+            raise ValueError(
+                f"multiplier={self.multiplier!r} belongs to the wild bootstrap. Pass "
+                'errors="wild", or leave multiplier out.'
+            )
+        return ResidualPlan(data, *model.residuals(data, self.residuals))
+
+
+class ErrorPlan(UnitPlan):
+    """Adds errors, made from the residuals, to fixed fitted values."""
+
+    moves = "responses"
+
+    def __init__(
+        self, data: Data, name: str, fitted: Array, residuals: Array, kind: str
+    ) -> None:
+        units = Units(data.n, data.groups, None)
+        super().__init__(data, f"{name}, {kind} residuals", units)
+        self.fitted, self.residuals, self.kind = fitted, residuals, kind
+        weights = np.ones(data.n) if data.weights is None else data.weights
+        self.used = np.flatnonzero(weights)
+        # Weights are precisions: these residuals all have one variance.
+        self.root = np.sqrt(weights / weights[self.used].mean())[:, None]
+        self.standardized = residuals * self.root
+
+    def noise(self, draws: Array) -> Array:
+        raise NotImplementedError
+
+
+class ResidualPlan(ErrorPlan):
+    def __init__(self, data: Data, fitted: Array, residuals: Array, kind: str) -> None:
+        super().__init__(data, "residual bootstrap", fitted, residuals, kind)
+        strata = np.zeros(data.n, np.intp) if data.strata is None else data.strata
+        self.pooled = data.strata is None
+        self.strata = Units(len(self.used), None, strata[self.used]).strata()
+        self.strata = [self.used[members] for members in self.strata]
+        self.pool = np.zeros_like(residuals)
+        for rows in self.strata:
+            self.pool[rows] = self.standardized[rows] - self.standardized[rows].mean(0)
+        if self.pooled and _unequal_variance(fitted[self.used], self.pool[self.used]):
+            text = (
+                "The residuals' variance changes with the fitted values, which "
+                'errors="iid" assumes away, so the intervals may be wrong. Pass '
+                'errors="wild".'
+            )
+            self.notes = (Note(text, ReliabilityWarning),)
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> ResponseBatch:
+        n = self.data.n
+        if len(self.strata[0]) == n:
+            return _Errors(self, rng.integers(n, size=(size, n)))
+        draws = np.tile(np.arange(n), (size, 1))
+        for rows in self.strata:
+            draws[:, rows] = rng.choice(rows, (size, len(rows)))
+        return _Errors(self, draws)
+
+    def noise(self, draws: Array) -> Array:
+        noise = self.pool.take(draws, axis=0)
+        if self.data.weights is not None:
+            noise /= np.where(self.root > 0, self.root, 1)
+        return noise
+
+
+class WildPlan(ErrorPlan):
+    def __init__(
+        self, data: Data, fitted: Array, residuals: Array, kind: str, multiplier: str
+    ) -> None:
+        if multiplier == "auto":
+            # Signs alone give too few distinct resamples of a dozen clusters.
+            count = data.n if data.groups is None else len(np.unique(data.groups))
+            multiplier = "webb" if count <= 12 else "rademacher"
+        name = f"wild bootstrap ({multiplier.title()})"
+        super().__init__(data, name, fitted, residuals, kind)
+        self.multiplier = multiplier
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> ResponseBatch:
+        return _Errors(self, MULTIPLIERS[self.multiplier](rng, (size, self.n_units)))
+
+    def noise(self, draws: Array) -> Array:
+        return self.units.spread(draws)[..., None] * self.residuals
+
+
+class _Errors(ResponseBatch):
+    def __init__(self, plan: ErrorPlan, draws: Array) -> None:
+        super().__init__(plan.data, len(draws))
+        self.plan, self.draws, self.fitted = plan, draws, plan.fitted
+
+    def noise(self, part: slice) -> Array:
+        return self.plan.noise(self.draws[part])
+
+    def resample(self, i: int) -> Data:
+        y = like(self.data.y, self.fitted + self.noise(slice(i, i + 1))[0])
+        return replace(self.data.copy(), y=y)
+
+    def stack(self, part: slice, arrays: Arrays) -> Stack:
+        y, units = self.fitted + self.noise(part), self.plan.units
+        if units.codes is None:
+            return replace(arrays.gather(), y=y)
+        rows = units.rows(np.arange(units.count))
+        stack = arrays.gather(rows[None], ends=np.cumsum(units.sizes)[None])
+        return replace(stack, y=y[:, rows])
+
+
+def _unequal_variance(fitted: Array, residuals: Array) -> bool:
+    """Koenker's test at the 0.1% level, on the ranks of the fitted values.
+
+    Ranks on both sides keep outliers from raising a false alarm.
+    """
+    n, outputs = fitted.shape
+    for f, e in zip(fitted.T, np.abs(residuals).T):
+        if n < 20 or e.max() <= 1e-9 * np.abs(f).max() or np.ptp(f) == 0:
+            continue
+        position, size = _centred_ranks(f), _centred_ranks(e)
+        design = np.column_stack([position, position**2 - np.mean(position**2)])
+        explained = design @ np.linalg.lstsq(design, size, rcond=None)[0]
+        share = explained @ explained / max(size @ size, 1e-300)
+        # In a large sample, a trifling departure is significant too.
+        if chdtrc(2, n * share) < 0.001 / outputs and share > 0.01:
+            return True
+    return False
+
+
+def _centred_ranks(values: Array) -> Array:
+    _, inverse, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return ((np.cumsum(ties) - ties / 2) / len(values) - 0.5)[inverse]

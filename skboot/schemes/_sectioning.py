@@ -1,0 +1,70 @@
+"""Sectioning: the spread of the statistic over disjoint parts of the data."""
+
+import numpy as np
+
+from .._batch import Combination, CountBatch, Plan, RowBatch
+from .._checks import Array, check_integer
+from .._data import Data
+from ._base import Model, Scheme
+from ._leave_out import JACKKNIFE_INTERVALS
+from ._units import Units
+
+
+class Sectioning(Scheme):
+    """Split the data into a few parts, and use the spread of their statistics.
+
+    It is the simplest baseline: it costs `n_sections` fits, and its standard error
+    has only ``n_sections - 1`` degrees of freedom.
+
+    Parameters
+    ----------
+    n_sections : int, default=10
+        The number of parts.
+    shuffle : bool, default=True
+        Deal the rows or clusters at random. If False, the parts are consecutive,
+        as in the method of batch means for a series.
+
+    Examples
+    --------
+    >>> from skboot import BootstrapVariance
+    >>> from skboot.schemes import Sectioning
+    >>> scheme = Sectioning(2, shuffle=False)
+    >>> BootstrapVariance(scheme=scheme).fit(range(20)).std_error_
+    array([5.])
+    """
+
+    def __init__(self, n_sections: int = 10, *, shuffle: bool = True) -> None:
+        self.n_sections = n_sections
+        self.shuffle = shuffle
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        k = check_integer("n_sections", self.n_sections, 2)
+        units = Units.of(data)
+        if k > (fewest := units.stratum_sizes.min()):
+            raise ValueError(
+                f"n_sections={k} is more than the {fewest} {units.name} of X, or of "
+                "its smallest stratum. Pass a smaller number."
+            )
+        section = np.empty(units.count, dtype=np.intp)
+        for members in units.strata():
+            order = rng.permutation(members) if self.shuffle else members
+            section[order] = np.arange(len(members)) * k // len(members)
+        return SectionPlan(data, units, units.spread(section[None])[0], k)
+
+
+class SectionPlan(Plan):
+    interval = "t"
+    methods = JACKKNIFE_INTERVALS
+    exact = True
+
+    def __init__(self, data: Data, units: Units, section: Array, k: int) -> None:
+        super().__init__(data)
+        self.section, self.size, self.df = section, k, k - 1
+        self.unit, self.n_units = units.name, units.count
+        self.label = f"{k} sections of {units.describe()}"
+        factor = np.array([1 / (k - 1)])
+        self.combination = Combination(np.zeros(k, np.intp), factor, factor)
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> RowBatch:
+        inside = self.section == np.c_[start : start + size]
+        return CountBatch(self.data, inside.astype(np.intp))

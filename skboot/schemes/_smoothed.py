@@ -1,0 +1,95 @@
+"""The smoothed bootstrap."""
+
+import numpy as np
+
+from .._batch import Plan
+from .._checks import Array, check_between, is_auto
+from .._data import Data, Samples, check_numbers, refuse
+from ._base import Model, Scheme
+from ._generated import ValueBatch
+from ._independent import IndependentPlan
+
+
+class Smoothed(Scheme):
+    """Draw rows with replacement, and add normal noise to them.
+
+    The noise has the covariance of the data (of the row's stratum or sample) times
+    ``bandwidth ** 2``, and the result is shrunk to keep the data's mean and
+    covariance. It steadies the standard error of a quantile. X and a floating-point
+    y are smoothed; any other y is taken for class labels, and X is then smoothed
+    within each class.
+
+    Parameters
+    ----------
+    bandwidth : float or "auto", default="auto"
+        The noise, in standard deviations of the data. "auto" is Scott's rule,
+        ``n ** (-1 / (columns + 4))``.
+
+    Examples
+    --------
+    >>> from skboot import BootstrapVariance
+    >>> from skboot.schemes import Smoothed
+    >>> fit = BootstrapVariance("median", scheme=Smoothed(), n_resamples=1000)
+    >>> len(set(fit.fit(range(15)).replicates_.ravel()))
+    1000
+    """
+
+    def __init__(self, bandwidth: float | str = "auto") -> None:
+        self.bandwidth = bandwidth
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        remedy = "Noise on each row would break up the clusters; use Independent()."
+        refuse(data, "Smoothed", remedy, "groups")
+        parts = data.X if isinstance(data.X, Samples) else [data.X]
+        values = np.vstack([check_numbers(part, "X", "Smoothed") for part in parts])
+        kinds = np.zeros(data.n, np.intp) if data.strata is None else data.strata
+        if data.y is not None and np.asarray(data.y).dtype.kind == "f":
+            values = np.hstack([values, check_numbers(data.y, "y", "Smoothed")])
+        elif data.y is not None:
+            kinds = _within_classes(kinds, data)
+        h = self.bandwidth
+        h = data.n ** (-1 / (values.shape[1] + 4)) if is_auto(h) else h
+        h = check_between("bandwidth", h, 0, np.inf)
+        return SmoothedPlan(data, values, kinds, h)
+
+
+def _within_classes(strata: Array, data: Data) -> Array:
+    labels = np.column_stack([strata, np.asarray(data.y).astype(str)])
+    _, kinds, sizes = np.unique(labels, axis=0, return_inverse=True, return_counts=True)
+    if sizes.mean() < 3:
+        raise ValueError(
+            "Smoothed takes a y that is not floating-point for class labels, but "
+            f"this one has {len(sizes)} values in {data.n} rows. Convert it to float."
+        )
+    return kinds.ravel()
+
+
+class SmoothedPlan(IndependentPlan):
+    interval = "percentile"
+
+    def __init__(self, data: Data, values: Array, kinds: Array, h: float) -> None:
+        super().__init__(data, f"smoothed bootstrap (bandwidth {h:.3g})")
+        labelled = data.y is not None and np.asarray(data.y).dtype.kind != "f"
+        self.moves = "data" if labelled else "values"
+        self.chunk_size = self.chunk_for(values.size)
+        self.kinds = kinds
+        self.centres = np.empty_like(values)
+        self.roots = []
+        shrink = 1 / np.sqrt(1 + h**2)
+        for kind in range(kinds.max() + 1):
+            own = values[kinds == kind]
+            mean = own.mean(axis=0)
+            self.centres[kinds == kind] = mean + shrink * (own - mean)
+            root = np.linalg.qr((own - mean) / np.sqrt(len(own)), mode="r")
+            self.roots.append(h * shrink * root)
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> ValueBatch:
+        rows = self._draw_units(size, rng)
+        values, kinds = self.centres[rows], self.kinds[rows]
+        for kind, root in enumerate(self.roots):
+            own = kinds == kind
+            values[own] += rng.standard_normal((own.sum(), len(root))) @ root
+        return ValueBatch(self.data, values, rows)
+
+    def pools(self) -> None:
+        return None

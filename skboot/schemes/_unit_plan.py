@@ -1,0 +1,54 @@
+"""What all schemes for independent rows or clusters have in common."""
+
+import numpy as np
+
+from .._batch import Plan, Table
+from .._checks import Array
+from .._data import Data
+from ..exceptions import Note
+from ._leave_out import LeaveOutPlan
+from ._units import Units
+
+
+class UnitPlan(Plan):
+    def __init__(self, data: Data, name: str, units: Units | None = None) -> None:
+        super().__init__(data)
+        self.units = units = units or Units.of(data)
+        self.unit, self.n_units = units.name, units.count
+        self.df = units.count - len(units.stratum_sizes)
+        self.label = f"{name}, {units.describe()}"
+        if lone := int((units.stratum_sizes == 1).sum()):
+            text = (
+                f"{lone} of the strata hold just one of the {units.name}, and so add "
+                "nothing to the standard errors. Merge them with similar strata."
+            )
+            self.notes = (Note(text),)
+
+    def jackknife(self, most: int, rng: np.random.Generator) -> Plan | None:
+        return LeaveOutPlan(self.data, self.units.grouped(most, rng))
+
+    def unit_influence(self, influence: Array) -> Array:
+        if self.units.codes is not None:
+            totals = np.zeros((self.units.count, influence.shape[1]))
+            np.add.at(totals, self.units.codes, influence)
+            influence = totals
+        if self.units.stratum is None:
+            return influence
+        return self._centred(influence[None, self.units.by_stratum])[0]
+
+    def resample_covariance(self, totals: Array) -> Array:
+        if self.units.stratum is None:
+            return super().resample_covariance(totals)
+        sizes = self.units.stratum_sizes
+        scale = np.repeat(np.sqrt(sizes / np.maximum(sizes - 1, 1)), sizes)
+        scaled = self._centred(totals) * scale[:, None]
+        return scaled.transpose(0, 2, 1) @ scaled
+
+    def _centred(self, totals: Array) -> Array:
+        """Centre within strata, which lie one after another along the second axis."""
+        sizes = self.units.stratum_sizes
+        sums = np.add.reduceat(totals, np.cumsum(sizes) - sizes, axis=1)
+        return totals - np.repeat(sums / sizes[:, None], sizes, axis=1)
+
+    def prepare(self, table: Table) -> Table:
+        return self.units.totals(table)

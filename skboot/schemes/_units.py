@@ -1,0 +1,184 @@
+"""The things that a scheme draws or leaves out: rows or clusters, within strata."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._batch import KEPT, Arrays, RowBatch, Stack, Table, parts, tally
+from .._checks import Array
+from .._data import Data
+
+
+class Units:
+    """Rows, or the clusters that `codes` name. Each lies in one stratum."""
+
+    def __init__(self, n: int, codes: Array | None, strata: Array | None) -> None:
+        self.n = n
+        self.codes = None if codes is None else _compact(codes)
+        self.count = n if self.codes is None else int(self.codes.max()) + 1
+        self.name = "rows" if codes is None else "clusters"
+        self.stratum = None if strata is None else self._of_units(_compact(strata))
+        self.stratum_sizes = (
+            np.array([self.count])
+            if self.stratum is None
+            else np.bincount(self.stratum)
+        )
+        if self.stratum_sizes.max() < 2:
+            raise ValueError(
+                f"No stratum has 2 or more {self.name}, so every resample would equal "
+                "the data. Pass coarser strata (bin a continuous variable), or none."
+            )
+
+    @classmethod
+    def of(cls, data: Data) -> Units:
+        return cls(data.n, data.groups, data.strata)
+
+    def _of_units(self, strata: Array) -> Array:
+        if self.codes is None:
+            return strata
+        stratum = np.empty(self.count, dtype=np.intp)
+        stratum[self.codes] = strata
+        if (split := np.flatnonzero(stratum[self.codes] != strata)).size:
+            raise ValueError(
+                f"The cluster of row {split[0]} spans several strata or samples, so "
+                "it cannot be drawn whole. Pass strata that are constant within each "
+                "of the groups."
+            )
+        return stratum
+
+    @cached_property
+    def by_stratum(self) -> Array:
+        """The units, one stratum after another."""
+        if self.stratum is None:
+            return np.arange(self.count)
+        return np.argsort(self.stratum, kind="stable")
+
+    def strata(self) -> list[Array]:
+        return np.split(self.by_stratum, np.cumsum(self.stratum_sizes)[:-1])
+
+    @cached_property
+    def sizes(self) -> Array:
+        return (
+            np.ones(self.n, np.intp) if self.codes is None else np.bincount(self.codes)
+        )
+
+    @cached_property
+    def _members(self) -> tuple[Array, Array]:
+        assert self.codes is not None
+        return np.argsort(self.codes, kind="stable"), np.cumsum(self.sizes) - self.sizes
+
+    def rows(self, units: Array) -> Array:
+        """The rows of the given units, in turn."""
+        if self.codes is None:
+            return units
+        order, starts = self._members
+        return order[ranges(starts[units], self.sizes[units])]
+
+    def spread(self, values: Array) -> Array:
+        """Give each row the value of its unit, along the second axis."""
+        return values if self.codes is None else values.take(self.codes, axis=1)
+
+    def totals(self, table: Table) -> Table:
+        """The table with one row for each unit, unless that is too large to keep."""
+        if self.codes is None or self.count * table.width > max(KEPT, table.n * 32):
+            return table
+        totals = np.zeros((self.count, table.width))
+        for part in parts(self.n, table.width, KEPT // 8):
+            present, codes = np.unique(self.codes[part], return_inverse=True)
+            marks = (np.ones(len(codes)), (codes, np.arange(len(codes))))
+            totals[present] += sparse.csr_array(marks) @ table.tile(part)
+        return UnitTable(totals)
+
+    def grouped(self, most: int, rng: np.random.Generator) -> Units:
+        """These units, dealt at random into about `most` clusters within strata."""
+        if self.count <= most:
+            return self
+        stratified = len(self.stratum_sizes) <= most // 2
+        group, used = np.empty(self.count, np.intp), 0
+        for members in self.strata() if stratified else [np.arange(self.count)]:
+            size = min(len(members), max(2, most * len(members) // self.count))
+            group[members] = used + rng.permutation(len(members)) % size
+            used += size
+        strata = None
+        if stratified and self.stratum is not None:
+            strata = self.spread(self.stratum[None])[0]
+        return Units(self.n, self.spread(group[None])[0], strata)
+
+    def describe(self) -> str:
+        text = f"{self.n:,} rows"
+        if self.codes is not None:
+            text = f"{self.count:,} clusters of {text}"
+        if self.stratum is not None:
+            text += f" in {len(self.stratum_sizes):,} strata"
+        return text
+
+
+class UnitTable(Table):
+    """A table whose rows are clusters."""
+
+
+class UnitBatch(RowBatch):
+    """Resamples given as the units drawn, shape (resamples, draws)."""
+
+    def __init__(self, data: Data, units: Units, draws: Array) -> None:
+        super().__init__(data, len(draws))
+        self.units = units
+        self.draws = draws
+
+    def rows(self, i: int) -> Array:
+        return self.units.rows(self.draws[i])
+
+    def matrix(self, part: slice) -> Array:
+        return self.draws[part]
+
+    def resample(self, i: int) -> Data:
+        resample = super().resample(i)
+        if self.data.groups is not None:
+            sizes = self.units.sizes[self.draws[i]]
+            resample.groups = np.repeat(np.arange(len(sizes)), sizes)
+        return resample
+
+    def stack(self, part: slice, arrays: Arrays) -> Stack:
+        draws = self.draws[part]
+        if self.units.codes is None:
+            return arrays.gather(draws)
+        ends = np.cumsum(self.units.sizes[draws], axis=1)
+        real = np.arange(ends.max()) < ends[:, -1:]
+        rows = np.zeros(real.shape, dtype=np.intp)
+        rows[real] = self.units.rows(draws.ravel())
+        return arrays.gather(rows, real=None if real.all() else real, ends=ends)
+
+    def counts(self, part: slice) -> Array:
+        return self.units.spread(tally(self.draws[part], self.units.count))
+
+    def sums(self, table: Table) -> Array:
+        if self.units.codes is not None and not isinstance(table, UnitTable):
+            return super().sums(table)
+        pieces = parts(self.size, max(table.n, self.draws.shape[1]))
+        if table.width == 1:
+            column = table.tile(slice(None))[:, 0]
+            sums = [column.take(self.draws[part]).sum(axis=1) for part in pieces]
+            return np.concatenate(sums)[:, None]
+        counts = np.empty((self.size, table.n))
+        for part in pieces:
+            counts[part] = tally(self.draws[part], table.n)
+        return table.weigh(counts)
+
+    def sizes(self) -> Array | int:
+        if self.units.codes is None:
+            return int(self.draws.shape[1])
+        return self.units.sizes[self.draws].sum(axis=1)
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """range(start, start + length) for each pair, joined."""
+    ends = np.cumsum(lengths)
+    return np.repeat(starts - ends + lengths, lengths) + np.arange(ends[-1])
+
+
+def _compact(codes: Array) -> Array:
+    present = np.bincount(codes) > 0
+    return codes if present.all() else (np.cumsum(present) - 1)[codes]
