@@ -1,0 +1,318 @@
+"""The one loop over resamples: chunks, seeds, workers, failures and progress.
+
+A chunk's draws depend only on the seed and on where the chunk starts. Tasks, which
+may hold several chunks or a part of one, only share out the work.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cache
+from typing import Any, Protocol
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from ._batch import Batch, Plan
+from ._checks import Array
+from ._data import Data
+from .exceptions import NoEstimate, ResampleError
+from .kernels import Kernel, Shortcut
+
+Span = tuple[int, int, int, int]
+"""A chunk's start and size, and the first and last-plus-one resample wanted of it."""
+
+
+class Stream(IntEnum):
+    """The independent uses of one seed."""
+
+    RESAMPLES = 0
+    MODELS = 1
+    PLAN = 2
+    AUXILIARY = 3
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+class Computable(Protocol):
+    """All that the runner asks of a target."""
+
+    @property
+    def estimate(self) -> Array: ...
+
+    def fit(self, data: Data, seed: int) -> Any: ...
+
+    def terms(self, fit: Any, data: Data) -> Array: ...
+
+
+@dataclass(eq=False)
+class Job:
+    plan: Plan
+    target: Computable
+    seed: int
+    kernel: Kernel | Shortcut | None = None
+    raises: bool = False
+    """Whether the first failure stops the run."""
+    keep: int = 0
+    """The number of fits to bring back."""
+    sides: dict[str, Callable[[Batch, slice], Array]] = field(default_factory=dict)
+    """Further things to compute for each resample, by name."""
+    condense: Callable[[Array, Array], Array] | None = None
+    """Turns replicates and their probabilities into totals, kept in their stead."""
+
+    def __sizeof__(self) -> int:
+        # Dask sends an argument to each worker once only if it seems large.
+        return 2**20
+
+
+@dataclass
+class Outcome:
+    """What a run of resamples gave. A failed one leaves a row of NaN."""
+
+    values: list[Array] = field(default_factory=list)
+    probabilities: list[Array] = field(default_factory=list)
+    sides: list[dict[str, Array]] = field(default_factory=list)
+    fits: list[Any] = field(default_factory=list)
+    totals: Array | float = 0.0
+    size: int = 0
+    n_failed: int = 0
+    n_errors: int = 0
+    """The failures that were not a `NoEstimate`."""
+    cause: str = ""
+    warned: Counter[str] = field(default_factory=Counter)
+
+    def side(self, name: str) -> Array:
+        return np.concatenate([sides[name] for sides in self.sides])
+
+    def extend(self, other: Outcome) -> None:
+        self.values += other.values
+        self.probabilities += other.probabilities
+        self.sides += other.sides
+        self.fits += other.fits
+        self.totals += other.totals
+        self.size += other.size
+        self.n_failed += other.n_failed
+        self.n_errors += other.n_errors
+        self.cause = self.cause or other.cause
+        self.warned += other.warned
+
+
+class Progress:
+    """A bar that appears at once if `show` is True, and after two seconds if "auto"."""
+
+    def __init__(self, show: bool | str = False) -> None:
+        watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+        delay = 2 if show == "auto" and watched else 0 if show is True else np.inf
+        self.due = time.monotonic() + delay
+        self.total = self.done = 0
+        self.bar: Any = None
+
+    def advance(self, count: int) -> None:
+        self.done += count
+        if self.bar is not None:
+            self.bar.total = self.total
+            self.bar.update(count)
+        elif time.monotonic() >= self.due:
+            from tqdm import tqdm
+
+            self.bar = tqdm(
+                total=self.total, initial=self.done, unit="fit", leave=False
+            )
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self.bar is not None:
+            self.bar.close()
+
+
+def run(
+    job: Job,
+    stop: int,
+    *,
+    start: int = 0,
+    n_jobs: int | None = 1,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Compute the replicates from `start` up to `stop`."""
+    progress = progress or Progress()
+    progress.total += stop - start
+    chunks = job.plan.chunks(start, stop)
+    workers = effective_n_jobs(n_jobs)
+    # Starting threads takes longer than a kernel needs for a small job.
+    small = (stop - start) * job.plan.n_units < 3e6 and not job.sides
+    if job.kernel and (small or len(chunks) == 1 or isinstance(job.kernel, Shortcut)):
+        workers = 1
+    outcome = Outcome()
+    with _recording(outcome), _one_blas_thread(job):
+        if workers == 1:
+            for at, size in chunks:
+                _compute(job, (at, size, 0, size), outcome, progress.advance)
+        else:
+            for part in _in_parallel(job, _tasks(job, chunks, workers), n_jobs):
+                outcome.extend(part)
+                progress.advance(part.size)
+    return outcome
+
+
+def _tasks(job: Job, chunks: list[tuple[int, int]], workers: int) -> list[list[Span]]:
+    """Enough tasks to keep the workers evenly busy, and few enough to send cheaply."""
+    wanted = 16 * workers
+    step = -(-sum(size for _, size in chunks) // wanted)
+    spans: list[Span] = []
+    for at, size in chunks:
+        cuts = range(0, size, size if job.kernel else step)
+        spans += [(at, size, cut, min(cut + cuts.step, size)) for cut in cuts]
+    each = max(1, len(spans) // wanted)
+    return [spans[i : i + each] for i in range(0, len(spans), each)]
+
+
+def _in_parallel(
+    job: Job, tasks: list[list[Span]], n_jobs: int | None
+) -> Iterable[Any]:
+    options = {"n_jobs": n_jobs, "prefer": "threads" if job.kernel else None}
+    try:
+        parallel = Parallel(return_as="generator", batch_size=1, **options)
+    except ValueError:  # This backend can return results only when all are done.
+        parallel = Parallel(batch_size=1, **options)
+    return parallel(delayed(_task)(job, spans, os.getpid()) for spans in tasks)
+
+
+def _task(job: Job, spans: list[Span], parent: int) -> Outcome:
+    outcome = Outcome()
+    # Warnings and BLAS limits belong to a process, and `run` has set its own.
+    here = os.getpid() == parent
+    with (
+        nullcontext() if here else _recording(outcome),
+        nullcontext() if here else _one_blas_thread(job),
+    ):
+        for span in spans:
+            _compute(job, span, outcome, lambda count: None)
+    return outcome
+
+
+def _compute(
+    job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]
+) -> None:
+    start, size, first, stop = span
+    rng, part = generator(job.seed, Stream.RESAMPLES, start), slice(first, stop)
+    known = ~np.isnan(job.target.estimate)
+    outcome.size += stop - first
+    if isinstance(job.kernel, Shortcut):
+        with np.errstate(all="ignore"):
+            values = job.kernel.sample(size, rng)
+        values[~np.isfinite(values)] = np.nan
+        if failed := int(np.isnan(values).all(axis=1).sum()):
+            _fail(job, outcome, NoEstimate(_NOT_FINITE), failed)
+        outcome.values.append(values)
+        tick(size)
+        return
+
+    batch = job.plan.draw(start, size, rng)
+    pending = np.arange(first, stop)
+    if job.kernel is None:
+        values = np.full((stop - first, len(known)), np.nan)
+    else:
+        with np.errstate(all="ignore"):
+            values = job.kernel(batch)
+        sound = np.isfinite(values if known.all() else values[:, known]).all(axis=1)
+        pending = np.flatnonzero(~sound)
+        tick(size - len(pending))
+    if len(pending):
+        seeds = generator(job.seed, Stream.MODELS, start).integers(2**30, size=size)
+        for i in pending.tolist():
+            keep = start + i < job.keep
+            values[i - first] = _refit(job, batch, i, int(seeds[i]), keep, outcome)
+            tick(1)
+        values[np.isinf(values)] = np.nan
+    values[:, ~known] = np.nan
+
+    probabilities = batch.probabilities()
+    if job.condense is not None and probabilities is not None:
+        outcome.totals += job.condense(values, probabilities[part])
+        return
+    outcome.values.append(values)
+    if probabilities is not None:
+        outcome.probabilities.append(probabilities[part])
+    with np.errstate(all="ignore"):
+        outcome.sides.append(
+            {key: side(batch, part) for key, side in job.sides.items()}
+        )
+
+
+_NOT_FINITE = "The statistic is NaN or infinite."
+
+
+def _refit(
+    job: Job, batch: Batch, i: int, seed: int, keep: bool, outcome: Outcome
+) -> Array | float:
+    try:
+        data = batch.resample(i)
+        fit = job.target.fit(data, seed)
+        values = job.target.terms(fit, data)
+        if not np.isfinite(values).any() and not np.isnan(job.target.estimate).all():
+            raise NoEstimate(_NOT_FINITE)
+    except MemoryError:
+        raise
+    except Exception as error:
+        _fail(job, outcome, error)
+        return np.nan
+    if keep:
+        outcome.fits.append(fit)
+    return values
+
+
+def _fail(job: Job, outcome: Outcome, error: Exception, count: int = 1) -> None:
+    expected = isinstance(error, NoEstimate)
+    cause = str(error) if expected else f"{type(error).__name__}: {error}"
+    if job.raises:
+        raise ResampleError(
+            f'A resample failed. Pass on_failure="warn" to leave such resamples out. '
+            f"The cause: {cause}"
+        ) from error
+    outcome.n_failed += count
+    outcome.n_errors += 0 if expected else count
+    outcome.cause = outcome.cause or cause
+
+
+@contextmanager
+def _recording(outcome: Outcome) -> Iterator[None]:
+    """Count warnings instead of showing them, so that a fit can report them once."""
+
+    def count(message: Any, category: type, *where: Any) -> None:
+        first_line = str(message).strip().partition("\n")[0]
+        outcome.warned[f"{category.__name__}: {first_line}"] += 1
+
+    with warnings.catch_warnings():
+        # What the user has chosen to ignore stays ignored; nothing becomes an error.
+        ignored = [rule for rule in warnings.filters if rule[0] == "ignore"]
+        warnings.resetwarnings()
+        warnings.filters.extend(ignored)  # type: ignore[attr-defined]
+        warnings.simplefilter("always", append=True)
+        warnings.showwarning = count  # type: ignore[assignment]
+        yield
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _one_blas_thread(job: Job) -> AbstractContextManager[Any]:
+    """Kernels get their cores from `n_jobs` alone, so that it changes no rounding."""
+    if job.kernel is None:
+        return nullcontext()
+    return _thread_pools().limit(limits=1, user_api="blas")

@@ -1,0 +1,45 @@
+"""What every kernel is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._batch import Plan, Whole
+from .._checks import Array
+
+
+@dataclass(frozen=True)
+class Shortcut:
+    """Draws replicates directly: exact in law, but not draw by draw."""
+
+    name: str
+    sample: Callable[[int, np.random.Generator], Array]
+
+
+class Kernel:
+    name = ""
+    tolerance: Array | float = 0.0
+    """How far from the estimate the kernel's own may lie, beyond rounding."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    def __call__(self, batch: Any) -> Array:
+        """The replicates, shape (resamples, k). A row with NaN is left to refitting."""
+        raise NotImplementedError
+
+    def estimate(self) -> Array:
+        return self(Whole(self.plan.data))[0]
+
+    def reproduces(self, estimate: Array) -> bool:
+        own = self.estimate()
+        if own.shape != estimate.shape:
+            return False
+        close = np.abs(own - estimate) <= self.tolerance + 1e-9 * np.abs(estimate)
+        known = ~np.isnan(estimate)
+        return bool(known.any() and close[known].all())
+
+    def shortcut(self) -> Shortcut | None:
+        return None

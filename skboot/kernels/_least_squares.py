@@ -1,0 +1,107 @@
+"""Kernels for least squares and ridge regression.
+
+Each solves for the change from the full fit, in the form's orthonormal basis.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._batch import CHUNK, Plan, ResponseBatch, RowBatch, Table, Whole, parts
+from .._checks import Array
+from .._forms import Form, LinearForm
+from ._base import Kernel
+from ._gram import NARROW, Further, LinearKernel, OuterProducts, solve
+
+
+def least_squares_kernel(form: Form, plan: Plan) -> Kernel | None:
+    if not isinstance(form, LinearForm) or form.family != "gaussian":
+        return None
+    if plan.moves == "responses" and form.back.size:
+        return NewResponses(form, plan)
+    return NewRows(form, plan) if LinearKernel.suits(form, plan) else None
+
+
+class _LeastSquares(LinearKernel):
+    name = "least_squares"
+
+    def __init__(self, form: LinearForm, plan: Plan) -> None:
+        super().__init__(form, plan)
+        # Single precision and iterative solvers stop this far from the solution.
+        noise = np.sqrt(form.mass @ form.residuals**2 / len(form.X))
+        self.allowance = 0.01 * noise + 1e-9 * np.sqrt(form.mass @ form.y**2)
+        self.tolerance = self.rough_errors(self.allowance)
+
+    def estimate(self) -> Array:
+        return self.form.terms(self.form.solution[None])[0]
+
+
+class NewResponses(_LeastSquares):
+    """With X fixed, the terms are one fixed matrix times the responses."""
+
+    @cached_property
+    def weighted(self) -> Array:
+        form = self.form
+        return form.Z if form.weights is None else form.Z * form.weights[:, None]
+
+    def __call__(self, batch: ResponseBatch) -> Array:
+        projected = self.weighted.T @ batch.fitted + batch.project(self.weighted)
+        return self.form.terms(self.form.inverse @ projected)
+
+
+class NewRows(_LeastSquares):
+    """One product of the counts with the rows' outer products gives every Gram."""
+
+    def __init__(self, form: LinearForm, plan: Plan) -> None:
+        super().__init__(form, plan)
+        self.pulls = form.residuals * form.mass[:, None]
+        self.closed_form = plan.leaves_out_one_row and form.scaler is None
+        if not self.closed_form:
+            self.products = OuterProducts(form.Z, form.mass, Further(form, self.pulls))
+            self.table: Table = self.products
+            if self.q <= NARROW:
+                self.table = plan.prepare(self.products)
+
+    def estimate(self) -> Array:
+        if self.form.scaler is None:
+            return super().estimate()
+        sums = Whole(self.plan.data).sums(self.table)
+        moments = self.products.split(sums)[1][:, self.products.further.scores :]
+        self.tolerance = self.rough_errors(self.allowance, moments)
+        return self._from_sums(sums)[0]
+
+    def __call__(self, batch: RowBatch) -> Array:
+        if self.closed_form:
+            return self._without(batch.left_out())
+        if self.q <= NARROW:
+            sums = batch.sums(self.table)
+            pieces = [sums[part] for part in parts(batch.size, self.q**2)]
+            return np.concatenate([self._from_sums(piece) for piece in pieces])
+        wide = parts(batch.size, self.table.n + 4 * self.table.width, CHUNK)
+        return np.concatenate(
+            [self._from_sums(self.table.weigh(batch.counts(part))) for part in wide]
+        )
+
+    def _from_sums(self, sums: Array) -> Array:
+        grams, further = self.products.split(sums)
+        scores, moments = np.split(further, [self.products.further.scores], axis=1)
+        scores, solution = scores.reshape(len(sums), self.q, -1), self.form.solution
+        step, singular = solve(grams, scores)
+        if self.form.penalty:
+            # A penalty hides a lost direction, so that was sought without it.
+            ridge = self.penalties(moments)
+            step, _ = solve(grams + ridge, scores - ridge @ solution)
+        terms = self.terms(solution + step, moments)
+        terms[singular] = np.nan
+        return terms
+
+    def _without(self, rows: Array) -> Array:
+        """Leave out one row, by the Sherman-Morrison formula."""
+        form = self.form
+        Z, mass = form.Z[rows], form.mass[rows]
+        moved = Z @ form.inverse
+        spare = 1 - mass * np.einsum("ij,ij->i", moved, Z)
+        change = moved[:, :, None] * (self.pulls[rows] / spare[:, None])[:, None]
+        terms = form.terms(form.solution - change)
+        terms[mass * np.einsum("ij,ij->i", Z, Z) > 1 - 1e-5] = np.nan
+        return terms

@@ -1,0 +1,235 @@
+"""Kernels for the built-in statistics."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from .._batch import Batch, Plan, RowBatch, Table, parts
+from .._checks import Array
+from .._forms import Form, StatisticForm
+from ..statistics import (
+    Moments,
+    MomentStatistic,
+    OrderStatistic,
+    Quantile,
+    pair_products,
+)
+from ._base import Kernel, Shortcut
+
+SHORTCUTS_ABOVE = 1000
+"""Up to this many rows the exact draws are quick enough."""
+
+
+def statistic_kernel(form: Form, plan: Plan) -> Kernel | None:
+    if not isinstance(form, StatisticForm):
+        return None
+    kernel = _plain_kernel(form, plan)
+    return (
+        kernel if kernel is None or form.outer is None else Composed(kernel, form.outer)
+    )
+
+
+def _plain_kernel(form: StatisticForm, plan: Plan) -> Kernel | None:
+    statistic = form.statistic
+    if isinstance(statistic, MomentStatistic) and plan.moves in ("rows", "weights"):
+        return MomentKernel(form, statistic, plan)
+    if isinstance(statistic, OrderStatistic) and plan.moves == "rows":
+        return OrderKernel(form, statistic, plan)
+    return StackKernel(form, plan) if plan.stackable else None
+
+
+class _StatisticKernel(Kernel):
+    def __init__(self, form: StatisticForm, plan: Plan) -> None:
+        super().__init__(plan)
+        self.form, self.arrays = form, form.arrays
+        # A statistic near zero is compared on the scale of the data.
+        self.tolerance = 1e-10 * max(1.0, float(np.ptp(form.arrays.X)))
+
+
+class StackKernel(_StatisticKernel):
+    name = "vectorized"
+
+    def __call__(self, batch: Batch) -> Array:
+        pieces = parts(batch.size, self.arrays.X.size)
+        evaluate = self.form.statistic.evaluate
+        return np.concatenate([evaluate(batch.stack(p, self.arrays)) for p in pieces])
+
+
+class MomentKernel(_StatisticKernel):
+    """Sums of powers of the centred data."""
+
+    name = "moments"
+
+    def __init__(self, form: StatisticForm, statistic: MomentStatistic, plan: Plan):
+        super().__init__(form, plan)
+        self.statistic = statistic
+        X, weights = self.arrays.X, self.arrays.weights
+        self.centre = X[0] + self.arrays.gather().mean(X[None] - X[0])[0, 0]
+        centred = X - self.centre
+        blocks = [centred]
+        if statistic.uses_var:
+            blocks.append(centred**2)
+        if statistic.uses_cov:
+            blocks.append(pair_products(centred))
+        if weights is not None:
+            blocks = [*(block * weights for block in blocks), weights]
+            if statistic.uses_var:
+                blocks.append(weights > 0)
+        self.cuts = np.cumsum([block.shape[1] for block in blocks])[:-1]
+        self.values = np.hstack(blocks)
+        self.table = plan.prepare(Table(self.values))
+        self.spread = (centred**2).mean(axis=0)
+
+    def __call__(self, batch: RowBatch) -> Array:
+        # Random weights leave the number of rows as it is, but not their total.
+        count = np.reshape(batch.sizes(), (-1, 1))
+        total = count
+        if self.plan.moves == "weights":
+            total = batch.counts(slice(None)).sum(axis=1, keepdims=True)
+            if self.arrays.weights is not None:
+                count = (self.arrays.weights > 0).sum(axis=0)
+        moments = self._moments(batch.sums(self.table), count, total)
+        values = self.statistic.of(moments)
+        # Where rounding could hide a zero, leave the resample to the exact path.
+        if self.statistic.uses_var:
+            unsure = moments.var < 1e-9 * self.spread
+            values[unsure.any(axis=1)] = np.nan
+        if self.statistic.name in ("ratio", "cv"):
+            unsure = np.abs(moments.mean) < 1e-9 * np.sqrt(self.spread)
+            values[unsure.any(axis=1)] = np.nan
+        return values
+
+    def _moments(self, sums: Array, count: Array | int, total: Array | int) -> Moments:
+        blocks = np.split(sums, self.cuts, axis=1)
+        if self.arrays.weights is not None:
+            if self.statistic.uses_var:
+                counted = blocks.pop()
+                count = count if self.plan.moves == "weights" else counted
+            total = blocks.pop()
+            total = np.where(total > 1e-12 * self.arrays.weights.max(), total, np.nan)
+        shift = blocks[0] / total
+        var = blocks[1] / total - shift**2 if self.statistic.uses_var else None
+        cov = (
+            blocks[2] / total - pair_products(shift)
+            if self.statistic.uses_cov
+            else None
+        )
+        return Moments(count, self.centre + shift, var, cov)
+
+    def shortcut(self) -> Shortcut | None:
+        """Where few rows are distinct, draw a count for each distinct one."""
+        n = len(self.values)
+        if (
+            n <= SHORTCUTS_ABOVE
+            or len(np.unique(self.values[:: n // 512, 0])) > n // 32
+        ):
+            return None
+        if (pools := self.plan.pools()) is None or len(pools) > n // 256:
+            return None
+        distinct = []
+        for rows, drawn in pools:
+            own, kind = self.values[rows], np.zeros(len(rows), dtype=np.intp)
+            for column in own.T:
+                codes, uniques = pd.factorize(column)
+                kind = pd.factorize(kind * len(uniques) + codes)[0]
+                if kind.max() > max(1, min(len(rows) // 32, 256)):
+                    return None
+            _, first, times = np.unique(kind, return_index=True, return_counts=True)
+            distinct.append((drawn, times / len(rows), own[first]))
+        return Shortcut("distinct_values", partial(self._sample, distinct))
+
+    def _sample(
+        self,
+        distinct: list[tuple[int, Array, Array]],
+        size: int,
+        rng: np.random.Generator,
+    ) -> Array:
+        sums = np.sum([rng.multinomial(m, p, size) @ own for m, p, own in distinct], 0)
+        count = sum(m for m, _, _ in distinct)
+        moments = self._moments(sums, count, count)
+        if moments.var is not None:
+            moments.var[moments.var < 1e-12 * self.spread] = 0
+        moments.mean[np.abs(moments.mean) < 1e-12 * np.abs(self.centre)] = 0
+        return self.statistic.of(moments)
+
+
+class OrderKernel(_StatisticKernel):
+    """Sorts once, and then needs only each resample's cumulative counts."""
+
+    name = "order_statistics"
+
+    def __init__(self, form: StatisticForm, statistic: OrderStatistic, plan: Plan):
+        super().__init__(form, plan)
+        self.statistic = statistic
+        X, weights = self.arrays.X, self.arrays.weights
+        marks = None if weights is None else np.broadcast_to(weights, X.shape)
+        self.columns = []
+        for j, column in enumerate(X.T):
+            order = np.argsort(column)
+            if marks is not None:
+                order = order[marks[order, j] > 0]
+            mass = (
+                marks[order, j] if marks is not None and self.arrays.weighted else None
+            )
+            self.columns.append((order, column[None, order], mass))
+
+    def __call__(self, batch: RowBatch) -> Array:
+        values = np.empty((batch.size, len(self.columns)))
+        for part in parts(batch.size, len(self.arrays.X)):
+            counts = batch.counts(part)
+            for j, (order, ascending, weights) in enumerate(self.columns):
+                mass = counts.take(order, axis=1)
+                mass = mass if weights is None else mass * weights
+                weighted = weights is not None
+                values[part, j] = self.statistic.of_sorted(ascending, mass, weighted)
+        return values
+
+    def shortcut(self) -> Shortcut | None:
+        """A quantile of independent draws needs only two order statistics."""
+        large = len(self.arrays.X) > SHORTCUTS_ABOVE
+        if not (isinstance(self.statistic, Quantile) and large) or self.arrays.weighted:
+            return None
+        pools = self.plan.pools() or []
+        # Columns that share rows are dependent, so each must have a pool to itself.
+        sizes = [len(order) for order, _, _ in self.columns]
+        if [len(rows) for rows, _ in pools] != sizes:
+            return None
+        drawn = [m for _, m in pools]
+        return Shortcut("beta_draws", partial(self._sample, self.statistic.q, drawn))
+
+    def _sample(
+        self, q: float, drawn: list[int], size: int, rng: np.random.Generator
+    ) -> Array:
+        values = np.empty((size, len(drawn)))
+        for j, (m, (_, (ascending,), _)) in enumerate(zip(drawn, self.columns)):
+            rank, fraction = divmod((m - 1) * q, 1)
+            # The r-th of m uniforms is Beta(r, m - r + 1), and the next one is the
+            # least of the m - r above it.
+            low = high = rng.beta(rank + 1, m - rank, size)
+            if fraction:
+                high = low + (1 - low) * rng.beta(1, m - rank - 1, size)
+            at = (np.array([low, high]) * len(ascending)).astype(np.intp)
+            below, above = ascending.take(at, mode="clip")
+            values[:, j] = below + fraction * (above - below)
+        return values
+
+
+class Composed(Kernel):
+    """A function of another kernel's replicates."""
+
+    def __init__(self, inner: Kernel, outer: Callable[[Array], Array]) -> None:
+        super().__init__(inner.plan)
+        self.inner, self.outer, self.name = inner, outer, inner.name
+        self.tolerance = inner.tolerance
+
+    def __call__(self, batch: Batch) -> Array:
+        return self.outer(self.inner(batch))
+
+    def shortcut(self) -> Shortcut | None:
+        inner = self.inner.shortcut()
+        return inner and Shortcut(inner.name, partial(self._sample, inner))
+
+    def _sample(self, inner: Shortcut, size: int, rng: np.random.Generator) -> Array:
+        return self.outer(inner.sample(size, rng))

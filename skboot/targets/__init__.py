@@ -1,0 +1,75 @@
+"""Targets: what turns one resample into named numbers."""
+
+from typing import Any
+
+from .._data import Data, make_data
+from ..statistics import BUILT_IN, NUMPY_EQUIVALENTS, Statistic
+from ._base import Target
+from ._built_in import BuiltInTarget, suits_built_in
+from ._function import FunctionTarget
+from ._model import ModelTarget
+from ._statsmodels import StatsmodelsTarget, is_statsmodels, statsmodels_data
+
+__all__: list[str] = []
+
+
+def gather_data(estimator: Any, X: Any, y: Any, **arguments: Any) -> Data:
+    """The arguments of `fit` as data, or the data that a statsmodels model brings."""
+    if is_statsmodels(estimator):
+        return statsmodels_data(estimator, X, y, **arguments)
+    return make_data(X, y, **arguments)
+
+
+def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target:
+    """Fit to all the data. `estimator` makes the fit, and `statistic` reads it."""
+    if not (
+        statistic is None
+        or isinstance(statistic, str | Statistic)
+        or callable(statistic)
+    ):
+        raise TypeError(
+            f"statistic={statistic!r} is not allowed. Pass a function, the name of an "
+            "attribute or of a built-in statistic, or None."
+        )
+    if estimator is None:
+        if hasattr(statistic, "fit"):
+            raise TypeError("statistic is a model. Pass it as estimator instead.")
+        estimator, statistic = "mean" if statistic is None else statistic, None
+    if isinstance(statistic, Statistic):
+        raise TypeError(
+            f"statistic={statistic!r} is computed from data, not from a fit. Pass it "
+            "as the estimator, or pass a function of the fit."
+        )
+    if isinstance(estimator, type) and hasattr(estimator, "fit"):
+        raise TypeError(
+            f"estimator is the class {estimator.__name__}. Pass an instance: "
+            f"{estimator.__name__}(...)."
+        )
+    if is_statsmodels(estimator):
+        return StatsmodelsTarget(estimator, statistic, data, seed)
+    if hasattr(estimator, "fit"):
+        return ModelTarget(estimator, statistic, data, seed)
+    if (built_in := _built_in(estimator, data)) is not None:
+        return BuiltInTarget(built_in, statistic, data, seed)
+    if callable(estimator):
+        return FunctionTarget(estimator, statistic, data, seed)
+    raise TypeError(
+        f"estimator is a {type(estimator).__name__}. Pass a scikit-learn estimator, a "
+        "statsmodels model, a function or a built-in's name; the data go to fit."
+    )
+
+
+def _built_in(estimator: Any, data: Data) -> Statistic | None:
+    if isinstance(estimator, Statistic):
+        return estimator
+    if isinstance(estimator, str):
+        if estimator not in BUILT_IN:
+            raise ValueError(
+                f"{estimator!r} is not a built-in statistic. Pass a function, or one "
+                f"of {', '.join(map(repr, BUILT_IN))}."
+            )
+        return BUILT_IN[estimator]
+    for function, statistic in NUMPY_EQUIVALENTS:
+        if estimator is function and suits_built_in(data):
+            return statistic
+    return None

@@ -1,0 +1,130 @@
+"""A built-in statistic of numeric columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._batch import Arrays, Stack
+from .._checks import Array
+from .._data import Data, Samples, as_floats, check_numbers, column_names, refuse
+from .._forms import Form, StatisticForm
+from .._terms import Terms, name_of, read_off, unique_names
+from ..statistics import Autocorrelation, Statistic
+from ._base import Target
+
+
+def suits_built_in(data: Data) -> bool:
+    """Whether a NumPy reduction of these data is a built-in of one finite column."""
+    X = data.X
+    if data.y is not None or data.params or data.row_params:
+        return False
+    flat = isinstance(X, np.ndarray | pd.Series) and X.ndim == 1
+    return flat and X.dtype.kind in "biuf" and bool(np.isfinite(as_floats(X)).all())
+
+
+class BuiltInTarget(Target):
+    def __init__(self, built_in: Statistic, statistic: Any, data: Data, seed: int):
+        super().__init__(data, seed)
+        self.built_in, self.statistic = built_in, statistic
+        self.label, self.smooth = built_in.name, built_in.smooth
+        who = f'"{built_in.name}"'
+        refuse(data, who, "Pass a function that takes them.", "fit parameters")
+        if not built_in.columnwise:
+            refuse(data, who, "It needs columns of the same rows.", "Samples")
+        if data.weights is not None:
+            self.check_reweighting()
+        self.inner_names = unique_names(built_in.terms(_check_columns(data, who)))
+        self.arrays = _arrays(data)
+        self.fitted = self._present(self._evaluate(self.arrays.gather()))
+        self.aligner = Terms(
+            read_off(statistic, self.fitted),
+            f"{name_of(statistic)}({built_in.name})" if statistic else built_in.name,
+        )
+        self.names, self.estimate = self.aligner.names, self.aligner.estimate
+        if np.isnan(self.estimate).all():
+            raise ValueError(
+                f"{self.names[0]} is NaN or infinite on the full data. Check for a "
+                "constant column, or a mean of zero in a denominator."
+            )
+        outer = None if statistic is None else self._apply_statistic
+        self._form = StatisticForm(built_in, self.arrays, outer)
+
+    def _evaluate(self, stack: Stack) -> Array:
+        with np.errstate(all="ignore"):
+            return self.built_in.evaluate(stack)[0]
+
+    def _present(self, values: Array) -> Any:
+        """The built-in's value as the user sees it: a number, or a named Series."""
+        if len(values) == 1:
+            return values[0]
+        return pd.Series(values, index=self.inner_names)
+
+    def fit(self, data: Data, seed: int) -> Array:
+        adjacent = None if data.adjacent is None else data.adjacent[None]
+        return self._evaluate(_arrays(data).gather(adjacent=adjacent))
+
+    def terms(self, fit: Array, data: Data | None) -> Array:
+        if self.statistic is None:
+            return fit
+        return self.aligner.align(read_off(self.statistic, self._present(fit)))
+
+    def _apply_statistic(self, replicates: Array) -> Array:
+        """A row on which the function fails is NaN, so refitting reports the cause."""
+        values = np.full((len(replicates), len(self.names)), np.nan)
+        for i in np.flatnonzero(~np.isnan(replicates).any(axis=1)):
+            try:
+                values[i] = self.terms(replicates[i], None)
+            except Exception:
+                continue
+        return values
+
+    def form(self, fixed_design: bool = False) -> Form:
+        return self._form
+
+    def check_reweighting(self) -> None:
+        if isinstance(self.built_in, Autocorrelation):
+            raise ValueError('"autocorr" takes no weights. Resample without them.')
+
+    def dependence(self) -> Array:
+        if self.statistic is not None:
+            return self.arrays.X
+        return np.nan_to_num(self._form.data_influence)
+
+
+def _check_columns(data: Data, who: str) -> list[str]:
+    """Check that all columns hold numbers, and name them."""
+    if not isinstance(data.X, Samples):
+        check_numbers(data.X, "X", who)
+        if data.y is None:
+            return column_names(data.X)
+        check_numbers(data.y, "y", who)
+        return column_names(data.X) + column_names(data.y, "y")
+    names = []
+    for name, sample in zip(data.X.names, data.X):
+        width = check_numbers(sample, f"sample {name!r}", who).shape[1]
+        names += (
+            [name] if width == 1 else [f"{name}: {c}" for c in column_names(sample)]
+        )
+    return names
+
+
+def _arrays(data: Data) -> Arrays:
+    """All columns side by side. Each of several samples has its own, and its rows
+    are marked in the weights.
+    """
+    blocks = [as_floats(argument) for argument in data.arguments]
+    total = data.total_weights
+    weights = None if total is None else total[:, None]
+    if not isinstance(data.X, Samples):
+        X = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+        return Arrays(X, None, weights, weights is not None)
+    sample = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+    owner = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+    marks = (sample[:, None] == owner).astype(float)
+    X = np.tile(np.concatenate([block[0] for block in blocks]), (len(sample), 1))
+    for i, block in enumerate(blocks):
+        X[np.ix_(sample == i, owner == i)] = block
+    return Arrays(
+        X, None, marks if weights is None else marks * weights, total is not None
+    )

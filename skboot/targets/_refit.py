@@ -1,0 +1,193 @@
+"""Fitting a scikit-learn model to a resample exactly as it was fitted to the data."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+from sklearn import config_context, get_config
+from sklearn.base import BaseEstimator, clone
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, PolynomialFeatures
+from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import has_fit_parameter
+
+from .._data import Data, refuse
+from ..exceptions import LeakageWarning, Note
+from ._folds import protect, splits_inside, takes_groups, unprotected
+from ._structure import counterparts, is_search, is_skipped, nested, unwrap
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Any
+    design: Any = None
+    """What the last step of a pipeline was given, if that was asked for."""
+
+
+class Refitter:
+    """Holds an unfitted copy of the user's model, and the fit to all the data."""
+
+    def __init__(self, estimator: Any, data: Data, seed: int) -> None:
+        self.name = type(estimator).__name__
+        refuse(
+            data, self.name, "Pass X and y, with strata= for the samples.", "Samples"
+        )
+        if not hasattr(estimator, "get_params"):
+            raise TypeError(
+                f"{self.name} has no get_params, so it cannot be cloned. Derive it "
+                "from sklearn.base.BaseEstimator, or pass a function that fits it."
+            )
+        self.template = clone(estimator)
+        parts = list(nested(self.template))
+        self.frozen = {id(p): p for p in parts if isinstance(p, FrozenEstimator)}
+        parts = [part for part in parts if id(part) not in self.frozen]
+        self.unseeded = [p for p in parts if vars(p).get("random_state", 0) is None]
+        self.splitting = [part for part in parts if splits_inside(part)]
+        self.weight_name = None if data.weights is None else weight_name(self.template)
+        names = [*data.params, *data.row_params]
+        self.routed = _is_routed(self.template, names, data.weights is not None)
+        self.notes = _leakage_notes(self.template, data)
+
+        copies = ("copy", "copy_X", "copy_x")
+        overwrites = any(vars(p).get(name) is False for p in parts for name in copies)
+        own = not all(type(p).__module__.startswith("sklearn.") for p in parts)
+        own = own or any("func" in vars(part) for part in parts)
+        self.fitted = self.fit(
+            data.copy() if overwrites or own else data, seed, full=True
+        ).model
+        if isinstance(unwrap(self.fitted)[1], FrozenEstimator):
+            raise ValueError(
+                "A FrozenEstimator ignores fit, so every resample would give the same "
+                "answer and a standard error of 0. Pass the estimator inside it."
+            )
+        for blank, fitted in counterparts(self.template, self.fitted):
+            if isinstance(blank, OneHotEncoder | OrdinalEncoder):
+                # With the data's own levels, codes and baselines cannot shift.
+                blank.categories = list(fitted.categories_)
+
+    def fit(
+        self, data: Data, seed: int, *, full: bool = False, watch: bool = False
+    ) -> Fit:
+        model, unseeded, splitting = deepcopy(
+            (self.template, self.unseeded, self.splitting), dict(self.frozen)
+        )
+        for offset, part in enumerate(unseeded):
+            part.random_state = seed + offset
+        # The full fit is the user's own, except that a splitter gets its groups.
+        replaced = [
+            (part, part.cv)
+            for part in splitting
+            if (data.origin is not None and takes_groups(part.cv))
+            or not (full or data.source is None)
+        ]
+        for part, _ in replaced:
+            protect(part, data)
+        watcher = _Watcher() if watch and type(model) is Pipeline else None
+        if watcher is not None and model.memory is None:
+            model.steps = [
+                *model.steps[:-1],
+                ("skboot-watcher", watcher),
+                model.steps[-1],
+            ]
+        self._call_fit(model, data)
+        for part, cv in replaced:
+            part.cv = cv
+        if watcher is None or watcher.seen is None:
+            return Fit(model)
+        del model.steps[-2]
+        return Fit(model, watcher.seen)
+
+    def _call_fit(self, model: Any, data: Data) -> None:
+        keywords = {**data.params, **data.row_params}
+        routed = self.routed and data.emphasis is None
+        if data.emphasis is not None:
+            *earlier, last = every_weight_name(self.template)
+            keywords |= dict.fromkeys(earlier, data.emphasis)
+            keywords[last] = data.total_weights * keywords.get(last, 1)
+        elif data.weights is not None and self.weight_name is not None:
+            keywords["sample_weight" if routed else self.weight_name] = data.weights
+        if not keywords:
+            model.fit(data.X, data.y)
+            return
+        with config_context(enable_metadata_routing=routed):
+            model.fit(data.X, data.y, **keywords)
+
+
+class _Watcher(BaseEstimator):
+    """A step that remembers what passed through it."""
+
+    seen: Any = None
+
+    def fit(self, X: Any, y: Any = None) -> _Watcher:
+        self.seen = X
+        return self
+
+    def transform(self, X: Any) -> Any:
+        return X
+
+
+def _is_routed(model: Any, names: list[str], weighted: bool) -> bool:
+    """Whether routing is on, and the model has asked for any of these parameters."""
+    if not get_config()["enable_metadata_routing"]:
+        return False
+    wanted = [*names, "sample_weight"] if weighted else names
+    return bool(wanted and get_routing_for_object(model).consumes("fit", wanted))
+
+
+def weight_name(model: Any) -> str:
+    """The fit parameter that takes weights to the final model, with routing off."""
+    if isinstance(model, Pipeline):
+        name, last = [step for step in model.steps if not is_skipped(step[1])][-1]
+        return f"{name}__{weight_name(last)}"
+    if has_fit_parameter(model, "sample_weight"):
+        return "sample_weight"
+    if isinstance(model, TransformedTargetRegressor):
+        return (
+            "sample_weight" if model.regressor is None else weight_name(model.regressor)
+        )
+    if has_fit_parameter(model, "params") or has_fit_parameter(model, "fit_params"):
+        inner = getattr(model, "estimator", None)
+        return "sample_weight" if inner is None else weight_name(inner)
+    raise ValueError(
+        f"{type(model).__name__} does not accept sample_weight, so the weights would "
+        "be ignored. Choose a model that does, or resample without weights."
+    )
+
+
+def every_weight_name(model: Any) -> list[str]:
+    """The fit parameters that take weights to each step that learns from the data."""
+    if is_search(model):
+        return every_weight_name(model.estimator)
+    if not isinstance(model, Pipeline):
+        return [weight_name(model)]
+    *earlier, last = (step for step in model.steps if not is_skipped(step[1]))
+    steps = [step for step in earlier if _learns(step[1])]
+    return [
+        f"{n}__{name}" for n, step in (*steps, last) for name in every_weight_name(step)
+    ]
+
+
+def _learns(step: Any) -> bool:
+    holders = Pipeline | ColumnTransformer | FeatureUnion
+    fixed = OneHotEncoder | OrdinalEncoder | PolynomialFeatures | FrozenEstimator
+    return any(
+        not isinstance(part, holders | fixed) and get_tags(part).requires_fit
+        for part in nested(step)
+        if hasattr(part, "fit")
+    )
+
+
+def _leakage_notes(model: Any, data: Data) -> tuple[Note, ...]:
+    if not (found := unprotected(model, data)):
+        return ()
+    text = (
+        f"Copies of one row or cluster cannot be kept together for {found[0]}, so "
+        "held-out scores inside a resample are too good. Turn it off, or draw with "
+        "scheme=Subsample(), which repeats no row."
+    )
+    return (Note(text, LeakageWarning),)

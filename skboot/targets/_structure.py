@@ -1,0 +1,82 @@
+"""Finding the way through pipelines, searches and other nested estimators."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
+from sklearn.feature_selection import RFE
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+
+def nested(value: Any) -> Iterator[Any]:
+    """Every estimator and splitter that a fit may fit or call, those in grids too."""
+    if isinstance(value, list | tuple | Mapping):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from nested(item)
+    elif isinstance(value, type):
+        return
+    elif hasattr(value, "get_params"):
+        yield value
+        if not isinstance(value, FrozenEstimator):
+            yield from nested(value.get_params(deep=False))
+    elif hasattr(value, "get_n_splits"):
+        yield value
+
+
+def is_skipped(step: Any) -> bool:
+    return step is None or isinstance(step, str)
+
+
+def is_search(model: Any) -> bool:
+    return hasattr(model, "refit") and hasattr(model, "estimator")
+
+
+def unwrap(model: Any) -> tuple[list[Any], Any]:
+    """The fitted steps that the columns pass through, and the model at their end."""
+    steps: list[Any] = []
+    while True:
+        if isinstance(model, FrozenEstimator):
+            return steps, model
+        if isinstance(model, Pipeline):
+            *before, model = (step for _, step in model.steps if not is_skipped(step))
+            steps += before
+        elif hasattr(model, "best_estimator_"):
+            model = model.best_estimator_
+        elif isinstance(model, TransformedTargetRegressor):
+            model = model.regressor_
+        elif isinstance(model, RFE):
+            steps.append(model)
+            model = model.estimator_
+        else:
+            return steps, model
+
+
+def transform(steps: list[Any], X: Any) -> Any:
+    for step in steps:
+        if hasattr(step, "transform"):  # A sampler acts only while fitting.
+            X = step.transform(X)
+    return X
+
+
+def counterparts(template: Any, fitted: Any) -> Iterator[tuple[Any, Any]]:
+    """Each unfitted part of a model beside the same part of its fitted copy."""
+    if type(template) is not type(fitted) or isinstance(template, FrozenEstimator):
+        return
+    yield template, fitted
+    pairs: Any = []
+    if isinstance(template, Pipeline):
+        pairs = [(a[1], b[1]) for a, b in zip(template.steps, fitted.steps)]
+    elif isinstance(template, ColumnTransformer):
+        done = fitted.named_transformers_
+        pairs = [(part[1], done.get(part[0])) for part in template.transformers]
+        pairs.append((template.remainder, done.get("remainder")))
+    elif isinstance(template, FeatureUnion):
+        parts = zip(template.transformer_list, fitted.transformer_list)
+        pairs = [(a[1], b[1]) for a, b in parts]
+    elif isinstance(template, TransformedTargetRegressor):
+        pairs = [(template.regressor, fitted.regressor_)]
+    elif hasattr(fitted, "best_estimator_"):
+        pairs = [(template.estimator, fitted.best_estimator_)]
+    for pair in pairs:
+        yield from counterparts(*pair)
