@@ -1,0 +1,39 @@
+"""Bootstrap and jackknife uncertainty for any statistic or scikit-learn model."""
+
+from . import datasets, exceptions, schemes, statistics
+from ._data import Samples
+from .estimators._autoregressive import AutoregressiveBootstrap
+from .estimators._block import BlockBootstrap
+from .estimators._bootstrap import BootstrapVariance
+from .estimators._functions import bagged_variances, bootstrap_test
+from .estimators._jackknife import JackknifeSE
+from .estimators._residual import ResidualBootstrapRegressor
+from .inference._distribution import Distribution
+from .inference._monte_carlo import p_value_range, required_resamples
+from .inference._variance import QuantileSpread, Truncated
+from .report._summary import Summary
+from .schemes._block_length import optimal_block_length
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AutoregressiveBootstrap",
+    "BlockBootstrap",
+    "BootstrapVariance",
+    "Distribution",
+    "JackknifeSE",
+    "QuantileSpread",
+    "ResidualBootstrapRegressor",
+    "Samples",
+    "Summary",
+    "Truncated",
+    "bagged_variances",
+    "bootstrap_test",
+    "datasets",
+    "exceptions",
+    "optimal_block_length",
+    "p_value_range",
+    "required_resamples",
+    "schemes",
+    "statistics",
+]

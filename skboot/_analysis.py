@@ -1,0 +1,291 @@
+"""One whole analysis: a target and a scheme in, a distribution out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from . import _choice, _notes
+from ._acceleration import influence_values, projected_scores
+from ._batch import Plan
+from ._checks import Array, is_auto
+from ._forms import StatisticForm
+from ._options import Options
+from ._runner import Job, Outcome, Progress, Stream, generator, run
+from ._studentize import ByFormula, WithStandardErrors
+from .exceptions import MonteCarloWarning, Note
+from .inference._binning import Bins
+from .inference._diagnostics import diagnose, tail_notes
+from .inference._distribution import Defaults, Description, Distribution
+from .inference._intervals import STUDENTIZED, check_method
+from .inference._monte_carlo import MOST
+from .inference._quantiles import average
+from .inference._sample import Sample, Studentizer
+from .inference._variance import Jackknife, VarianceRule, check_variance
+from .kernels import Kernel, Shortcut, find_kernel
+from .schemes._base import Scheme
+from .schemes._independent import IndependentPlan
+from .targets import Target
+
+MOST_CELLS = 5 * 10**8
+"""The most replicates times terms: 4 GB."""
+
+
+class Analysis:
+    """Runs when it is made. `keep` is the number of resamples' fits to bring back."""
+
+    def __init__(
+        self, target: Target, scheme: Scheme, options: Options, seed: int, keep: int = 0
+    ) -> None:
+        self.target, self.scheme, self.options, self.seed = (
+            target,
+            scheme,
+            options,
+            seed,
+        )
+        self.plan = plan = scheme._plan(
+            target.data, target, generator(seed, Stream.PLAN)
+        )
+        self._check()
+        self.form = target.form(fixed_design=plan.moves == "responses")
+        self.formula = None if self.form is None else self.form.formula(plan)
+        self.notes = [*target.notes, *plan.notes]
+        with Progress(options.progress) as self.progress:
+            self.job = self._job(keep)
+            self.outcome, sample = self._resample()
+            self.sample = self._completed(sample)
+        self.defaults = self._defaults()
+        self.notes += self._findings()
+
+    @property
+    def engine(self) -> str:
+        return "refit" if self.job.kernel is None else self.job.kernel.name
+
+    def distribution(self, title: str, *, testable: bool = True) -> Distribution:
+        """The result. Making it gives the fit's warnings."""
+        _notes.warn_once(self.notes)
+        outcome, rule = self.outcome, self.sample.rule
+        count = f"{outcome.size:,}" + (" (all)" if self.plan.exact else "")
+        if outcome.n_failed:
+            count += f", of which {outcome.n_failed:,} failed"
+        header = [("Scheme", self.plan.label), ("Resamples", count)]
+        if rule.label != VarianceRule.label:
+            header.append(("Variance", rule.label))
+        texts = tuple(note.text for note in self.notes)
+        description = Description(title, tuple(header), texts, testable)
+        return Distribution(self.sample, self.target.names, self.defaults, description)
+
+    def _check(self) -> None:
+        plan, options = self.plan, self.options
+        if not is_auto(options.interval):
+            check_method("interval", options.interval, plan.methods)
+        if plan.moves == "weights":
+            self.target.check_reweighting()
+        if (
+            plan.size is not None
+            and not plan.takes_n_resamples
+            and not is_auto(options.n_resamples)
+        ):
+            raise ValueError(
+                f"n_resamples={options.n_resamples} cannot be honoured: this scheme has "
+                f'{plan.size:,} resamples. Pass n_resamples="auto".'
+            )
+        if plan.combination is not None and options.variance != "ordinary":
+            raise ValueError(
+                f"variance={options.variance!r} has no meaning for {plan.label}. Pass "
+                'variance="ordinary".'
+            )
+        count = options.n_resamples
+        if not is_auto(count) and count * len(self.target.names) > MOST_CELLS:
+            raise ValueError(
+                f"n_resamples={count:,} times {len(self.target.names):,} terms is above "
+                f"the limit of {MOST_CELLS:,} stored numbers. Pass fewer of either."
+            )
+
+    def _job(self, keep: int) -> Job:
+        """Decide how replicates are computed, and how they are studentized."""
+        plan, target, options = self.plan, self.target, self.options
+        job = Job(
+            plan, target, self.seed, raises=options.on_failure == "raise", keep=keep
+        )
+        asked = options.interval in STUDENTIZED
+        if options.std_error is not None:
+            check_method("interval", "studentized", plan.methods)
+        if options.std_error is not None or (asked and self.formula is None):
+            job.target = WithStandardErrors(target, self.scheme, options.std_error)
+        elif self.formula is not None and self._allows("studentized"):
+            if asked or _choice.is_small(plan, len(target.names)):
+                job.sides["covariance"] = ByFormula(self.formula, plan)
+        if plan.has_scores:
+            job.sides["scores"] = plan.scores
+        if job.target is target and not keep:
+            job.kernel = self._kernel(plan, shortcuts=not job.sides)
+        if plan.binned:
+            job.condense = self._bins(job)
+        return job
+
+    def _allows(self, method: str) -> bool:
+        return self.plan.methods is None or method in self.plan.methods
+
+    def _kernel(self, plan: Plan, shortcuts: bool = False) -> Kernel | Shortcut | None:
+        if self.options.engine == "refit":
+            return None
+        form = self.target.form(fixed_design=plan.moves == "responses")
+        return find_kernel(form, plan, self.target.estimate, shortcuts=shortcuts)
+
+    def _bins(self, job: Job) -> Bins:
+        plain = isinstance(self.form, StatisticForm) and self.form.outer is None
+        if job.kernel is None or job.kernel.name != "moments" or not plain:
+            raise ValueError(
+                f"Exhaustive cannot refit {self.plan.size:,} resamples; its limit is 11 "
+                'rows. Up to 16 rows, pass engine="auto" and one of "mean", "var", '
+                '"std", "cv", "corr" or "ratio". Otherwise use the default scheme.'
+            )
+        pilot = IndependentPlan(self.target.data)
+        pilot.size = 2000
+        return Bins.around(self.target.estimate, self._auxiliary(pilot))
+
+    def _auxiliary(self, plan: Plan) -> Array:
+        """The values on the resamples of a helper plan. Failures are just missing."""
+        job = Job(plan, self.target, self.seed + 1, self._kernel(plan))
+        return np.vstack(self._run(job, plan.size or 0).values)
+
+    def _run(self, job: Job, stop: int, start: int = 0) -> Outcome:
+        n_jobs = self.options.n_jobs
+        return run(job, stop, start=start, n_jobs=n_jobs, progress=self.progress)
+
+    def _resample(self) -> tuple[Outcome, Sample]:
+        grows = is_auto(self.options.n_resamples) and self.plan.size is None
+        count = self.plan.size or self.options.n_resamples
+        if grows:
+            count = _choice.first_resamples(len(self.target.names))
+        outcome = self._run(self.job, count)
+        while True:
+            _notes.check_failures(outcome)
+            sample = self._sample(outcome)
+            needed = (
+                _choice.needed_resamples(sample, self._unselected(sample))
+                if grows
+                else 0
+            )
+            if needed <= outcome.size:
+                return outcome, sample
+            if outcome.size >= MOST:
+                text = (
+                    f"The replicates' tails are so heavy that {MOST:,} resamples, the "
+                    'most that "auto" takes, leave much Monte Carlo error in the '
+                    'variance. Pass variance="truncated".'
+                )
+                self.notes.append(Note(text, MonteCarloWarning))
+                return outcome, sample
+            stop = min(needed, 3 * outcome.size, MOST)
+            outcome.extend(self._run(self.job, stop, start=outcome.size))
+
+    def _sample(self, outcome: Outcome) -> Sample:
+        plan, estimate = self.plan, self.target.estimate
+        rule = check_variance(self.options.variance)
+        if (combination := plan.combination) is not None:
+            rule = Jackknife(combination.strata, combination.variance, combination.bias)
+        make = partial(Sample, estimate, rule=rule, df=plan.df, exact=plan.exact)
+        if isinstance(self.job.condense, Bins):
+            quantiles, moments, mass = self.job.condense.read(
+                np.asarray(outcome.totals)
+            )
+            self.lost = 1 - mass
+            return make(quantiles, moments=moments)
+        replicates = plan.finish(
+            np.vstack(outcome.values)[:, : len(estimate)], estimate
+        )
+        weights = (
+            np.concatenate(outcome.probabilities) if outcome.probabilities else None
+        )
+        failed = np.isnan(replicates).all(axis=1, keepdims=True)
+        self.lost = 1.0 if weights is None else float(weights @ failed[:, 0])
+        return make(replicates, weights)
+
+    def _unselected(self, sample: Sample) -> Array:
+        """The terms that a selector or a lasso often sets to zero."""
+        zero = average((sample.replicates == 0) * 1.0) > 0.3
+        return zero & self.target.sparse_terms
+
+    def _completed(self, sample: Sample) -> Sample:
+        """Add the centre, the standard errors and the influence values."""
+        plan, centring = self.plan, self.plan.centring()
+        centre = None if centring is None else average(self._auxiliary(centring))
+        sample = replace(
+            sample, centre=centre, standard_errors=self._studentizer(sample)
+        )
+        if not self._allows("bca"):
+            return sample
+        count = len(sample.replicates)
+        if plan.has_scores:
+            influence = projected_scores(self.outcome.side("scores"), sample.replicates)
+            return replace(sample, influence=influence, skew_factor=np.sqrt(count))
+        rng = generator(self.seed, Stream.AUXILIARY)
+        values = influence_values(plan, self.formula, count, rng, self._auxiliary)
+        return replace(sample, influence=values)
+
+    def _studentizer(self, sample: Sample) -> Studentizer | None:
+        job, k = self.job, len(sample.estimate)
+        if isinstance(job.target, WithStandardErrors):
+            own = (
+                sample.std_error
+                if job.target.std_error is None
+                else job.target.std_error
+            )
+            return Studentizer(np.vstack([own, np.vstack(self.outcome.values)[:, k:]]))
+        if not isinstance(side := job.sides.get("covariance"), ByFormula):
+            return None
+        with np.errstate(all="ignore"):
+            kept = np.concatenate([side.of_data(), self.outcome.side("covariance")])
+        return Studentizer.of(kept) if kept.ndim == 3 else Studentizer(np.sqrt(kept))
+
+    def _defaults(self) -> Defaults:
+        options, plan, sample = self.options, self.plan, self.sample
+        defaults = Defaults(
+            options.interval, options.confidence_level, allowed=plan.methods
+        )
+        if not is_auto(options.interval):
+            return defaults
+        by_formula = self.formula if "covariance" in self.job.sides else None
+        method = _choice.choose_interval(plan, self.form, by_formula)
+        if options.std_error is not None:
+            method = "symmetric" if plan.serial else "studentized"
+        if method in STUDENTIZED and _choice.is_erratic(sample):
+            method = _choice.plain_interval(plan)
+            text = "Some resamples have a standard error of 0, so none is studentized."
+            self.notes.append(Note(text))
+        if not isinstance(self.form, StatisticForm) or self.form.outer is not None:
+            return replace(defaults, method=method)
+        statistic = self.form.statistic
+        low, high = statistic.bounds
+        inside = (sample.estimate > low + 1e-12) & (sample.estimate < high - 1e-12)
+        within = not ((sample.replicates < low) | (sample.replicates > high)).any()
+        scaled = method in (*STUDENTIZED, "t", "basic") and inside.all() and within
+        scale = statistic.scale if scaled else None
+        return replace(defaults, method=method, scale=scale, bounds=statistic.bounds)
+
+    def _findings(self) -> Iterator[Note]:
+        sample, plan, method = self.sample, self.plan, self.defaults.method
+        target, outcome = self.target, self.outcome
+        if (
+            plan.moves == "weights"
+            and not sample.std_error.any()
+            and target.smooth is None
+        ):
+            raise ValueError(
+                f"{target.label} gives the same result under any weights, so it ignores "
+                "them. Use the default scheme, which repeats rows instead."
+            )
+        yield from _notes.failure_notes(outcome, self.lost)
+        if not plan.binned:
+            yield from _notes.missing_notes(sample, target, outcome.n_failed)
+        yield from _notes.scheme_notes(sample, plan, target)
+        unselected = self._unselected(sample)
+        yield from diagnose(
+            sample, target.names, method, unselected, plan.interval == "basic"
+        )
+        yield from tail_notes(sample, method, (1 - self.defaults.level) / 2)

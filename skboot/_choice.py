@@ -1,0 +1,70 @@
+"""What ``interval="auto"`` and ``n_resamples="auto"`` choose.
+
+Both depend on the problem alone. The interval rule comes from the coverage study in
+examples/benchmarks/coverage.py, and is tabled in docs/intervals.md.
+"""
+
+import numpy as np
+
+from ._batch import Plan
+from ._checks import Array
+from ._forms import Form, Formula, StatisticForm
+from .inference._monte_carlo import FEWEST, required_resamples
+from .inference._quantiles import average
+from .inference._sample import Sample
+
+SMALL_ROWS = 1000
+FEW_UNITS = 50
+FEW_TERMS = 60
+
+
+def is_small(plan: Plan, k: int) -> bool:
+    """Whether studentizing by formula is cheap, or needed whatever it costs."""
+    return (plan.data.n <= SMALL_ROWS or plan.n_units <= FEW_UNITS) and k <= FEW_TERMS
+
+
+def choose_interval(plan: Plan, form: Form | None, formula: Formula | None) -> str:
+    """`formula` is given only if the resamples are studentized by it."""
+    if plan.interval is not None:
+        return plan.interval
+    if (
+        isinstance(form, StatisticForm)
+        and not form.statistic.smooth
+        and not plan.serial
+    ):
+        return "percentile"
+    if formula is None or (plan.serial and formula.interval == "percentile"):
+        return plain_interval(plan)
+    return "symmetric" if plan.serial or plan.unit == "clusters" else formula.interval
+
+
+def plain_interval(plan: Plan) -> str:
+    """The best that needs no standard error for each resample."""
+    # These schemes' replicates lack the skewness, or the centre, that BCa relies on.
+    return "t" if plan.moves == "responses" or plan.serial else "widened"
+
+
+def is_erratic(sample: Sample) -> bool:
+    """Whether so many resamples lack a standard error that studentizing misleads."""
+    own = sample.studentizer.std_error
+    unusable = (sample.std_error > 0) & ~(own > 1e-6 * sample.std_error)
+    share = average(sample.degenerate * 1.0, sample.weights)
+    return bool(unusable.any() or share.max() > 0.005)
+
+
+def first_resamples(k: int) -> int:
+    return _rounded(max(FEWEST, required_resamples(n_terms=k)))
+
+
+def needed_resamples(sample: Sample, skipped: Array) -> int:
+    """Enough for the term with the heaviest tails, allowing for missing replicates."""
+    count, k = sample.replicates.shape
+    usable = (sample.n_valid > 1) & ~skipped
+    noise = np.nan_to_num(sample.variance_noise**2 * count)[usable].max(initial=0)
+    # The kurtosis is itself estimated, and more often too low than too high.
+    excess = max(0.0, noise - 2.2)
+    return _rounded(required_resamples(n_terms=k, kurtosis=1 + noise + 0.75 * excess))
+
+
+def _rounded(count: int) -> int:
+    return -(-count // 100) * 100

@@ -1,0 +1,221 @@
+"""The autoregressive bootstrap."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._analysis import Analysis
+from .._checks import Array, check_integer, check_level, is_auto
+from .._data import Data, make_data
+from .._options import Options
+from .._runner import Stream, generator
+from ..inference._question import Question
+from ..inference._sample import Sample
+from ..schemes._autoregression import (
+    Autoregressive,
+    AutoregressivePlan,
+    check_series,
+    choose_order,
+)
+from ..statistics import Autoregression
+from ..targets import Target, is_statsmodels, make_target
+from ..targets._statsmodels import model_of
+from ._base import BaseResampler, with_shared_docs
+
+PATHS = 4000
+
+
+@with_shared_docs
+class AutoregressiveBootstrap(BaseResampler):
+    """Intervals for an autoregression, its forecasts, or any statistic of a series.
+
+    An autoregression with an intercept is fitted by least squares, and new series
+    are built from it with resampled residuals (Bose 1988). With the order chosen by
+    AIC this is the sieve bootstrap. It suits neither a unit root nor long memory.
+
+    Parameters
+    ----------
+    estimator : callable, str, AutoReg model or result, default=None
+        A function or built-in of the series; or statsmodels' ``AutoReg`` with a
+        constant and consecutive lags, which brings its series and its order.
+    statistic : callable or str, default=None
+        A function of the fit, which without an `estimator` is the series. With
+        neither, the terms are the intercept and the lags' coefficients.
+    order : int or "auto", default="auto"
+        The number of lags. "auto" has the least AIC, and is not chosen again on each
+        resample.
+    {inference}
+    {running}
+
+    Attributes
+    ----------
+    order_ : int
+        The order in use.
+    {attributes}
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import sunspots
+    >>> from skboot import AutoregressiveBootstrap
+    >>> series = sunspots.load().data["SUNACTIVITY"]
+    >>> fit = AutoregressiveBootstrap(order=2, random_state=0).fit(series)
+    >>> fit.estimate_.round(2)
+    array([14.91,  1.39, -0.69])
+    >>> fit.forecast(3).shape
+    (3, 3)
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        statistic: Any = None,
+        order: int | str = "auto",
+        n_resamples: int | str = "auto",
+        interval: str = "auto",
+        confidence_level: float = 0.95,
+        variance: Any = "ordinary",
+        on_failure: str = "warn",
+        engine: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.estimator = estimator
+        self.statistic = statistic
+        self.order = order
+        self.n_resamples = n_resamples
+        self.interval = interval
+        self.confidence_level = confidence_level
+        self.variance = variance
+        self.on_failure = on_failure
+        self.engine = engine
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def _model(self) -> Any:
+        return None if is_statsmodels(self.estimator) else self.estimator
+
+    def _data(self, X: Any, y: Any, **arguments: Any) -> Data:
+        if is_statsmodels(self.estimator):
+            if X is not None:
+                raise ValueError("AutoReg brings its own series. Call fit() without X.")
+            X = _checked_autoreg(self.estimator, self.order).endog
+        return make_data(X, y, **arguments)
+
+    def _order(self, data: Data) -> int:
+        order = self.order
+        if is_statsmodels(self.estimator):
+            order = len(model_of(self.estimator).ar_lags or ())
+        return choose_order(order, check_series(data))
+
+    def _target(self, data: Data, seed: int) -> Target:
+        order = self._order(data)
+        if self._model() is None and self.statistic is None:
+            return make_target(Autoregression(order), None, data, seed)
+        return super()._target(data, seed)
+
+    def _scheme(self, target: Target) -> Autoregressive:
+        built_in = getattr(target, "built_in", None)
+        known = isinstance(built_in, Autoregression)
+        return Autoregressive(built_in.order if known else self._order(target.data))
+
+    def _own_results(self, analysis: Analysis) -> dict[str, Any]:
+        plan, seed = analysis.plan, analysis.seed
+        assert isinstance(plan, AutoregressivePlan)
+        if not isinstance(getattr(analysis.target, "built_in", None), Autoregression):
+            target = make_target(
+                Autoregression(plan.order), None, make_data(plan.series), 0
+            )
+            options = Options(1000, "normal", progress=False)
+            analysis = Analysis(target, analysis.scheme, options, seed)
+        replicates = analysis.sample.replicates
+        forecaster = Forecaster(
+            plan.coef,
+            replicates[~np.isnan(replicates).any(axis=1)][:PATHS],
+            plan.innovations,
+            plan.series[len(plan.series) - plan.order :].copy(),
+            seed,
+        )
+        return {"order_": plan.order, "_forecaster": forecaster}
+
+    def forecast(
+        self, steps: int, *, confidence_level: float | None = None
+    ) -> pd.DataFrame:
+        """Forecasts, with intervals that include the coefficients' uncertainty.
+
+        Parameters
+        ----------
+        steps : int
+            How far beyond the series to forecast.
+        confidence_level : float, default=None
+            None is the level of the fit.
+
+        Returns
+        -------
+        DataFrame of shape (steps, 3)
+            ``forecast``, ``lower`` and ``upper``, by step from 1.
+        """
+        level = self._fitted()._defaults.level
+        level = level if confidence_level is None else check_level(confidence_level)
+        sample = vars(self)["_forecaster"].sample(check_integer("steps", steps, 1))
+        lower, upper = Question(sample, "percentile").ends(1 - level)
+        return pd.DataFrame(
+            {"forecast": sample.estimate, "lower": lower, "upper": upper},
+            index=pd.RangeIndex(1, steps + 1, name="step"),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    coef: Array
+    replicates: Array
+    innovations: Array
+    recent: Array
+    seed: int
+
+    def sample(self, steps: int) -> Sample:
+        """The forecast, and the forecast plus each resample's forecast error."""
+        rng = generator(self.seed, Stream.AUXILIARY, 1)
+        # Interpolated quantiles reach as far into the tails as a new shock would.
+        shocks = np.quantile(
+            self.innovations, rng.random((steps, PATHS)), method="weibull"
+        )
+        forecast = self._paths(self.coef[None], np.zeros((steps, 1)))
+        future = self._paths(self.coef[None], shocks)
+        refitted = self._paths(self.replicates, np.zeros((steps, len(self.replicates))))
+        errors = future - refitted[np.arange(PATHS) % len(refitted)]
+        return Sample(forecast[0], forecast + errors)
+
+    def _paths(self, coef: Array, shocks: Array) -> Array:
+        """Continue the series: shape (paths, steps), from shocks (steps, paths)."""
+        p = len(self.recent)
+        values = np.hstack([np.tile(self.recent, (shocks.shape[1], 1)), shocks.T])
+        for t in range(len(shocks)):
+            values[:, p + t] += coef[:, 0] + (
+                values[:, t : p + t] * coef[:, :0:-1]
+            ).sum(1)
+        return values[:, p:]
+
+
+def _checked_autoreg(estimator: Any, order: Any) -> Any:
+    model = model_of(estimator)
+    plain = type(model).__name__ == "AutoReg"
+    if plain:
+        lags = list(model.ar_lags or ())
+        plain = lags == list(range(1, len(lags) + 1)) and model.trend == "c"
+        plain = plain and len(model.exog_names) == len(lags) + 1
+        plain = plain and model.hold_back in (None, len(lags))
+    if not plain:
+        raise ValueError(
+            f"This {type(model).__name__} is not supported. Pass an AutoReg with "
+            'trend="c", consecutive lags and nothing else, or fit to the series.'
+        )
+    if not is_auto(order) and order != len(lags):
+        raise ValueError(
+            f"order={order!r} contradicts the AutoReg's {len(lags)} lags. Leave it out."
+        )
+    return model

@@ -1,0 +1,251 @@
+"""What the meta-estimators share: `fit`, and the ways to read its result."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._analysis import Analysis
+from .._checks import check_seed
+from .._data import Data
+from .._options import Options
+from ..inference._distribution import Distribution
+from ..inference._quantiles import average
+from ..report._summary import Summary
+from ..schemes._base import Scheme
+from ..targets import Target, gather_data, make_target
+from ._delegation import Wrapper
+
+_SHARED_DOCS = {
+    "estimator": """estimator : estimator, statsmodels model, callable or str, default=None
+        What turns data into a fit: a scikit-learn estimator, pipeline or search (it
+        is cloned); a statsmodels model or result; a function ``f(X)`` or
+        ``f(X, y)``; or a built-in: "mean", "var", "std", "median", "cv",
+        "trimmed_mean", "corr", "autocorr", "ratio". With None the fit is the data,
+        and with no `statistic` either, the terms are the column means.""",
+    "statistic": """statistic : callable or str, default=None
+        What turns the fit into numbers: a function that returns a number, array,
+        Series or dict, or an attribute's name. None takes the model's natural
+        parameters, such as its intercept and coefficients.""",
+    "inference": """n_resamples : int or "auto", default="auto"
+        "auto" takes from 1,000 to 20,000: enough that, 95 times in 100, Monte Carlo
+        error moves no variance by more than a tenth.
+    interval : str, default="auto"
+        "normal", "t", "percentile", "basic", "bc", "bca", "widened", "studentized"
+        or "symmetric". "auto" chooses by the statistic, the scheme and the size.
+    confidence_level : float, default=0.95
+        The level of `conf_int` and `summary`.
+    variance : str, Truncated or QuantileSpread, default="ordinary"
+        "ordinary", "truncated" or "quantile".""",
+    "std_error": """std_error : callable, default=None
+        Each term's standard error on a resample, for studentized intervals. It is
+        called as ``std_error(*data)`` for a function or a built-in, as
+        ``std_error(model, X, y)`` for a scikit-learn model, and as
+        ``std_error(result)`` for statsmodels.""",
+    "running": """on_failure : {"warn", "raise"}, default="warn"
+        Whether a resample that cannot be fitted is left out and counted, or stops
+        the fit. If most fail, it stops in either case.
+    engine : {"auto", "refit"}, default="auto"
+        "refit" turns the kernels off.
+    n_jobs : int, default=None
+        The number of workers, as in scikit-learn. It does not change the result.
+    random_state : int, Generator or RandomState, default=None
+        The seed of the resamples, and of any unseeded model inside.
+    progress : bool or "auto", default="auto"
+        "auto" shows a bar after two seconds, in a terminal or notebook.""",
+    "attributes": """term_names_ : ndarray of shape (k,)
+        The names of the k terms.
+    estimate_ : ndarray of shape (k,)
+        Their values in the fit to all the data.
+    std_error_, variance_, bias_, mse_ : ndarray of shape (k,)
+        Their errors, as the replicates estimate them.
+    covariance_ : ndarray of shape (k, k)
+        Their covariance.
+    replicates_ : ndarray of shape (n_resamples_, k)
+        NaN where a resample failed, or could not estimate a term.
+    n_valid_ : ndarray of shape (k,)
+        The number of replicates that each term has.
+    selection_frequency_ : ndarray of shape (k,)
+        How often each term is not zero. Only for a selector or a sparse model.
+    n_resamples_, n_failed_ : int
+        The resamples drawn, and those of them that failed.
+    engine_, interval_ : str
+        The kernel that ran, or "refit"; and the default interval method.
+    estimator_ : object
+        The fit to all the data.
+    distribution_ : Distribution
+        The same inference, with contrasts and functions of the terms.""",
+}
+
+
+def with_shared_docs(cls: Any) -> Any:
+    """Fill in the parts of a docstring that all the estimators have in common."""
+    for name, text in _SHARED_DOCS.items():
+        cls.__doc__ = (cls.__doc__ or "").replace(f"{{{name}}}", text)
+    return cls
+
+
+def _from_distribution(name: str) -> Any:
+    return property(lambda self: getattr(self.distribution_, name))
+
+
+class BaseResampler(Wrapper):
+    statistic: Any
+    random_state: Any
+
+    # Left behind in silence, any of these would change the result.
+    __metadata_request__fit: ClassVar = dict.fromkeys(
+        ("groups", "strata", "sample_weight"), True
+    )
+
+    estimate_ = _from_distribution("estimate")
+    std_error_ = _from_distribution("std_error")
+    variance_ = _from_distribution("variance")
+    covariance_ = _from_distribution("covariance")
+    bias_ = _from_distribution("bias")
+    mse_ = _from_distribution("mse")
+    replicates_ = _from_distribution("replicates")
+    term_names_ = _from_distribution("term_names")
+    n_valid_ = _from_distribution("n_valid")
+    interval_ = _from_distribution("interval")
+
+    def _scheme(self, target: Target) -> Scheme:
+        raise NotImplementedError
+
+    def _data(self, X: Any, y: Any, **arguments: Any) -> Data:
+        return gather_data(self._model(), X, y, **arguments)
+
+    def _target(self, data: Data, seed: int) -> Target:
+        return make_target(self._model(), self.statistic, data, seed)
+
+    def _fits_to_keep(self, target: Target) -> int:
+        return 0
+
+    def _own_results(self, analysis: Analysis) -> dict[str, Any]:
+        return {}
+
+    def fit(
+        self,
+        X: Any = None,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        strata: Any = None,
+        sample_weight: Any = None,
+        **params: Any,
+    ) -> Self:
+        """Fit to all the data, and then to each resample.
+
+        Parameters
+        ----------
+        X : array-like, data frame, sparse matrix or Samples
+            The data, by rows. Leave it out for a statsmodels model.
+        y : array-like, default=None
+            The response, matched to X by position.
+        groups : array-like of shape (n,), default=None
+            Labels of clusters, which are drawn or left out whole.
+        strata : array-like of shape (n,), default=None
+            Labels of strata, which keep their sizes.
+        sample_weight : array-like of shape (n,), default=None
+            Weights, which travel with their rows.
+        **params
+            Passed to the estimator. One with n entries travels with the rows.
+
+        Returns
+        -------
+        self
+        """
+        options, seed = Options.of(self), check_seed(self.random_state)
+        data = self._data(
+            X,
+            y,
+            groups=groups,
+            strata=strata,
+            sample_weight=sample_weight,
+            params=params,
+        )
+        target = self._target(data, seed % 2**30)
+        keep = self._fits_to_keep(target)
+        analysis = Analysis(target, self._scheme(target), options, seed, keep)
+        results = {
+            **self._own_results(analysis),
+            "estimator_": target.fitted,
+            "n_resamples_": analysis.outcome.size,
+            "n_failed_": analysis.outcome.n_failed,
+            "engine_": analysis.engine,
+            "distribution_": analysis.distribution(
+                f"{type(self).__name__} of {target.label}"
+            ),
+        }
+        if target.sparse_terms:
+            results["selection_frequency_"] = average(
+                np.abs(np.sign(analysis.sample.replicates))
+            )
+        # Only now is an earlier fit replaced, so that an error leaves it whole.
+        vars(self).pop("selection_frequency_", None)
+        vars(self).update(results)
+        return self
+
+    def _fitted(self) -> Distribution:
+        check_is_fitted(self)
+        distribution: Distribution = vars(self)["distribution_"]
+        return distribution
+
+    def conf_int(
+        self,
+        *,
+        confidence_level: float | None = None,
+        method: str | None = None,
+        alternative: str = "two-sided",
+        scale: Any = None,
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """Confidence intervals for the terms; see `Distribution.conf_int`."""
+        return self._fitted().conf_int(
+            confidence_level=confidence_level,
+            method=method,
+            alternative=alternative,
+            scale=scale,
+            simultaneous=simultaneous,
+        )
+
+    def p_values(
+        self,
+        *,
+        null: Any = 0.0,
+        alternative: str = "two-sided",
+        method: str | None = None,
+        scale: Any = None,
+    ) -> pd.Series:
+        """P-values that agree with the intervals; see `Distribution.p_values`."""
+        return self._fitted().p_values(
+            null=null, alternative=alternative, method=method, scale=scale
+        )
+
+    def summary(
+        self, *, confidence_level: float | None = None, method: str | None = None
+    ) -> Summary:
+        """A table of the terms, with notes; see `Distribution.summary`."""
+        return self._fitted().summary(confidence_level=confidence_level, method=method)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """A forest plot of several terms, or the histogram of a single one.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        ForestDisplay or HistogramDisplay
+        """
+        from ..plots import ForestDisplay, HistogramDisplay
+
+        single = (
+            len(self._fitted().estimate) == 1 and self._fitted()._sample.is_distribution
+        )
+        return (HistogramDisplay if single else ForestDisplay).from_estimator(
+            self, ax=ax
+        )

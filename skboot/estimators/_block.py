@@ -1,0 +1,86 @@
+"""The block bootstrap."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .._analysis import Analysis
+from ..schemes._base import Scheme
+from ..schemes._blocks import Blocks
+from ..targets import Target
+from ._base import BaseResampler, with_shared_docs
+
+
+@with_shared_docs
+class BlockBootstrap(BaseResampler):
+    """Standard errors and intervals for stationary series, by resampling blocks.
+
+    Rows must be in time order. The columns of X and y are resampled together, so the
+    target may be a statistic of several series, or a regression.
+
+    Parameters
+    ----------
+    {estimator}
+    {statistic}
+    kind : {"circular", "moving", "nonoverlapping", "stationary"}, default="circular"
+        Where blocks may start. Stationary blocks have random lengths.
+    block_length : int or str, default="auto"
+        The (mean) length. "auto", or "politis_white", and "hall_horowitz_jing" apply
+        a rule of `optimal_block_length` and take the longest result: over the
+        columns for a function, the influence values for a built-in, and the
+        regressor times residual products for a model.
+    {inference}
+    {std_error}
+    {running}
+
+    Attributes
+    ----------
+    block_length_ : int
+        The length in use.
+    {attributes}
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import nile
+    >>> from skboot import BlockBootstrap
+    >>> BlockBootstrap("mean").fit(nile.load().data["volume"]).block_length_
+    14
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        statistic: Any = None,
+        kind: str = "circular",
+        block_length: int | str = "auto",
+        n_resamples: int | str = "auto",
+        interval: str = "auto",
+        confidence_level: float = 0.95,
+        variance: Any = "ordinary",
+        std_error: Callable[..., Any] | None = None,
+        on_failure: str = "warn",
+        engine: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.estimator = estimator
+        self.statistic = statistic
+        self.kind = kind
+        self.block_length = block_length
+        self.n_resamples = n_resamples
+        self.interval = interval
+        self.confidence_level = confidence_level
+        self.variance = variance
+        self.std_error = std_error
+        self.on_failure = on_failure
+        self.engine = engine
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def _scheme(self, target: Target) -> Scheme:
+        return Blocks(self.kind, self.block_length)
+
+    def _own_results(self, analysis: Analysis) -> dict[str, Any]:
+        return {"block_length_": vars(analysis.plan)["block_length"]}

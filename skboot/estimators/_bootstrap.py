@@ -1,0 +1,82 @@
+"""The bootstrap of independent rows, clusters or samples."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..schemes import Independent
+from ..schemes._base import Scheme
+from ..targets import Target
+from ._base import BaseResampler, with_shared_docs
+
+
+@with_shared_docs
+class BootstrapVariance(BaseResampler):
+    """Standard errors and intervals for any statistic or model, by the bootstrap.
+
+    Rows are drawn with replacement, or whole clusters if `fit` gets ``groups``.
+
+    Parameters
+    ----------
+    {estimator}
+    {statistic}
+    scheme : object from `skboot.schemes`, default=None
+        Another way to draw the resamples.
+    {inference}
+    {std_error}
+    {running}
+
+    Attributes
+    ----------
+    {attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from skboot import BootstrapVariance
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> fit = BootstrapVariance(LinearRegression(), random_state=0).fit(X[["bmi"]], y)
+    >>> fit.conf_int().round().loc["bmi"].tolist()
+    [9.0, 11.0]
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        statistic: Any = None,
+        scheme: Any = None,
+        n_resamples: int | str = "auto",
+        interval: str = "auto",
+        confidence_level: float = 0.95,
+        variance: Any = "ordinary",
+        std_error: Callable[..., Any] | None = None,
+        on_failure: str = "warn",
+        engine: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.estimator = estimator
+        self.statistic = statistic
+        self.scheme = scheme
+        self.n_resamples = n_resamples
+        self.interval = interval
+        self.confidence_level = confidence_level
+        self.variance = variance
+        self.std_error = std_error
+        self.on_failure = on_failure
+        self.engine = engine
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def _scheme(self, target: Target) -> Scheme:
+        if self.scheme is None:
+            return Independent()
+        if not isinstance(self.scheme, Scheme):
+            raise TypeError(
+                f"scheme={self.scheme!r} is not a scheme. Pass an instance from "
+                "skboot.schemes, such as Bayesian(), or None."
+            )
+        return self.scheme

@@ -1,0 +1,127 @@
+"""Making a wrapper look, to scikit-learn, like the model inside it."""
+
+from collections.abc import Callable
+from copy import copy, deepcopy
+from typing import Any
+
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from .._stored import Stored
+from ..targets import is_statsmodels
+
+
+def inner_has(method: str) -> Callable[[Any], bool]:
+    def check(wrapper: Any) -> bool:
+        inner = (
+            wrapper.estimator_ if hasattr(wrapper, "estimator_") else wrapper._model()
+        )
+        if is_statsmodels(inner):
+            return method == "predict"
+        return hasattr(inner, "fit") and hasattr(inner, method)
+
+    return check
+
+
+def _delegated_method(name: str) -> Any:
+    def method(self: Any, X: Any, **params: Any) -> Any:
+        check_is_fitted(self)
+        return getattr(self.estimator_, name)(X, **params)
+
+    method.__name__ = name
+    method.__doc__ = f"Call ``{name}`` on ``estimator_``, the fit to all the data."
+    return available_if(inner_has(name))(method)
+
+
+def _delegated_attribute(name: str) -> Any:
+    return property(
+        lambda self: getattr(self.estimator_, name), doc="That of ``estimator_``."
+    )
+
+
+class Wrapper(Stored, MetaEstimatorMixin, BaseEstimator):
+    estimator: Any
+    estimator_: Any
+    fit: Callable[..., Any]
+
+    def _model(self) -> Any:
+        """The estimator that `fit` will use."""
+        return self.estimator
+
+    predict = _delegated_method("predict")
+    predict_proba = _delegated_method("predict_proba")
+    predict_log_proba = _delegated_method("predict_log_proba")
+    decision_function = _delegated_method("decision_function")
+    score_samples = _delegated_method("score_samples")
+    transform = _delegated_method("transform")
+    inverse_transform = _delegated_method("inverse_transform")
+
+    coef_ = _delegated_attribute("coef_")
+    intercept_ = _delegated_attribute("intercept_")
+    classes_ = _delegated_attribute("classes_")
+    labels_ = _delegated_attribute("labels_")
+    feature_importances_ = _delegated_attribute("feature_importances_")
+    n_features_in_ = _delegated_attribute("n_features_in_")
+    feature_names_in_ = _delegated_attribute("feature_names_in_")
+
+    @available_if(inner_has("score"))
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Call ``score`` on ``estimator_``, the fit to all the data."""
+        check_is_fitted(self)
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return self.estimator_.score(X, y, **weights)
+
+    @available_if(inner_has("transform"))
+    def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
+        """Fit, and transform X as the wrapped transformer's own method would."""
+        self.fit(X, y, **params)
+        parts = self.estimator_.get_params(deep=True).values()
+        if any(hasattr(part, "cv") for part in (self.estimator_, *parts)):
+            # A cross-fitted encoder treats its training rows differently.
+            return clone(self.estimator_).fit_transform(X, y)
+        return self.transform(X)
+
+    @available_if(inner_has("get_feature_names_out"))
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Call ``get_feature_names_out`` on ``estimator_``."""
+        check_is_fitted(self)
+        return self.estimator_.get_feature_names_out(input_features)
+
+    @available_if(inner_has("set_output"))
+    def set_output(self, *, transform: str | None = None) -> Any:
+        """Set the container that `transform` returns, as scikit-learn does."""
+        self.estimator = clone(self.estimator).set_output(transform=transform)
+        if hasattr(self, "estimator_"):
+            self.estimator_.set_output(transform=transform)
+        return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """The wrapper's own metadata, and what its estimator asks for."""
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        if hasattr(self._model(), "get_metadata_routing"):
+            mapping = MethodMapping().add(caller="fit", callee="fit")
+            router.add(estimator=self._model(), method_mapping=mapping)
+        return router
+
+    def __sklearn_tags__(self) -> Tags:
+        model = self._model()
+        if isinstance(model, type) or not hasattr(model, "__sklearn_tags__"):
+            tags = super().__sklearn_tags__()
+            tags.input_tags.one_d_array = True
+            return tags
+        tags = deepcopy(get_tags(model))
+        tags.array_api_support, tags.requires_fit = False, True
+        return tags
+
+    def __sklearn_clone__(self) -> Any:
+        if not is_statsmodels(self.estimator):
+            return super().__sklearn_clone__()
+        # It is never changed, and copying it would evaluate its formula again.
+        blank = copy(self)
+        blank.estimator = None
+        twin = clone(blank)
+        twin.estimator = self.estimator
+        return twin

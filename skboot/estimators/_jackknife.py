@@ -1,0 +1,128 @@
+"""The jackknife."""
+
+from typing import Any
+
+from .._analysis import Analysis
+from .._checks import Array
+from ..inference._variance import Jackknife
+from ..schemes._base import Scheme
+from ..schemes._leave_out import LeaveOut
+from ..targets import Target
+from ._base import BaseResampler, with_shared_docs
+
+
+@with_shared_docs
+class JackknifeSE(BaseResampler):
+    """Standard errors, bias and each row's influence, by leaving rows out.
+
+    Each row is left out in turn, or each cluster if `fit` gets ``groups``. Clusters
+    are numbered in the order of their first rows.
+
+    Parameters
+    ----------
+    {estimator}
+    {statistic}
+    delete : int, default=1
+        How many rows or clusters to leave out at once. A quantile needs more than
+        the square root of their number.
+    block_length : int, "auto" or None, default=None
+        For a series, leave out each run of this many rows.
+    n_resamples : int or "auto", default="auto"
+        With ``delete > 1``, the most subsets to use; "auto" is 2,000. If there are
+        more, this many are drawn at random.
+    interval : {"auto", "t", "normal"}, default="auto"
+        "auto" is Student's t.
+    confidence_level : float, default=0.95
+        The level of `conf_int` and `summary`.
+    {running}
+
+    Attributes
+    ----------
+    bias_corrected_ : ndarray of shape (k,)
+        The estimate less its bias.
+    pseudo_values_ : ndarray of shape (n_resamples_, k)
+        ``n * estimate - (n - 1) * replicate``, for ``delete=1``.
+    influence_ : ndarray of shape (n_resamples_, k)
+        ``(n - 1) * (mean replicate - replicate)``, for ``delete=1``. With strata, n
+        and the mean are the stratum's, and a stratum of one has no row here.
+    block_length_ : int or None
+        The block length in use.
+    {attributes}
+
+    Examples
+    --------
+    >>> from skboot import JackknifeSE
+    >>> from skboot.datasets import load_law_school
+    >>> JackknifeSE("corr").fit(load_law_school()).std_error_.round(4)
+    array([0.1425])
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        statistic: Any = None,
+        delete: int = 1,
+        block_length: int | str | None = None,
+        n_resamples: int | str = "auto",
+        interval: str = "auto",
+        confidence_level: float = 0.95,
+        on_failure: str = "warn",
+        engine: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.estimator = estimator
+        self.statistic = statistic
+        self.delete = delete
+        self.block_length = block_length
+        self.n_resamples = n_resamples
+        self.interval = interval
+        self.confidence_level = confidence_level
+        self.on_failure = on_failure
+        self.engine = engine
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def _scheme(self, target: Target) -> Scheme:
+        return LeaveOut(self.delete, self.block_length, self.n_resamples)
+
+    def _own_results(self, analysis: Analysis) -> dict[str, Any]:
+        return {"block_length_": getattr(analysis.plan, "block_length", None)}
+
+    def _rule_and_errors(self) -> tuple[Jackknife, Array]:
+        sample = self._fitted()._sample
+        assert isinstance(sample.rule, Jackknife)
+        return sample.rule, sample.errors
+
+    @property
+    def bias_corrected_(self) -> Array:
+        return self.estimate_ - self.bias_
+
+    @property
+    def pseudo_values_(self) -> Array:
+        rule, errors = self._rule_and_errors()
+        return self.estimate_ + rule.pseudo_errors(errors)
+
+    @property
+    def influence_(self) -> Array:
+        rule, errors = self._rule_and_errors()
+        return rule.influence(errors)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Plot the influence of each row, cluster or subset.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        InfluenceDisplay
+        """
+        from ..plots import InfluenceDisplay
+
+        return InfluenceDisplay.from_estimator(self, ax=ax)

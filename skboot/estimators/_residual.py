@@ -1,0 +1,220 @@
+"""The residual and wild bootstraps of a regressor."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import RegressorMixin, is_regressor
+from sklearn.linear_model import LinearRegression
+from sklearn.utils import Tags
+
+from .._analysis import Analysis
+from .._checks import Array, check_choice, check_level
+from .._data import Data
+from ..schemes._residuals import Residuals
+from ..targets import ModelTarget, Target, is_statsmodels
+from ._base import BaseResampler, with_shared_docs
+from ._prediction import MeanPrediction, Predictor, models_to_keep
+from ._restrictions import TestResult, restriction_test
+
+
+@with_shared_docs
+class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
+    """A regressor with intervals for its coefficients and its predictions.
+
+    X stays fixed, and each resample's y is the fitted values plus errors made from
+    the residuals. Weights are taken to be inverse variances.
+
+    Parameters
+    ----------
+    estimator : regressor or statsmodels OLS or WLS, default=None
+        Any scikit-learn regressor, pipeline or search. None is `LinearRegression`.
+    statistic : callable or str, default=None
+        What turns the fit into numbers. None takes the model's natural parameters,
+        or its mean prediction if it has none.
+    errors : {"iid", "wild"}, default="iid"
+        "iid" draws from the residuals (within ``strata``), which assumes equal
+        variances. "wild" multiplies each residual, or each cluster's if `fit` gets
+        ``groups``, by a random number, and assumes nothing of the variances.
+    residuals : {"auto", "raw", "leverage", "cv"}, default="auto"
+        Raw residuals are too small. "auto" adjusts them for leverage in a linear
+        model, and otherwise takes them from 10-fold cross-validation.
+    multiplier : str, default="auto"
+        "rademacher", "mammen", "webb" or "normal", for wild errors. "auto" is Webb's
+        for up to 12 clusters or rows, and Rademacher's for more.
+    {inference}
+    {running}
+
+    Attributes
+    ----------
+    residuals_kind_ : str
+        The kind of residuals in use.
+    {attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skboot import ResidualBootstrapRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> fit = ResidualBootstrapRegressor(errors="wild", random_state=0).fit(X, y)
+    >>> fit.predict_interval(X[:3]).shape
+    (3, 2)
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        statistic: Any = None,
+        errors: str = "iid",
+        residuals: str = "auto",
+        multiplier: str = "auto",
+        n_resamples: int | str = "auto",
+        interval: str = "auto",
+        confidence_level: float = 0.95,
+        variance: Any = "ordinary",
+        on_failure: str = "warn",
+        engine: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.estimator = estimator
+        self.statistic = statistic
+        self.errors = errors
+        self.residuals = residuals
+        self.multiplier = multiplier
+        self.n_resamples = n_resamples
+        self.interval = interval
+        self.confidence_level = confidence_level
+        self.variance = variance
+        self.on_failure = on_failure
+        self.engine = engine
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def _model(self) -> Any:
+        return LinearRegression() if self.estimator is None else self.estimator
+
+    def _scheme(self, target: Target) -> Residuals:
+        return Residuals(self.errors, self.residuals, self.multiplier)
+
+    def _target(self, data: Data, seed: int) -> Target:
+        model = self._model()
+        if is_statsmodels(model) or isinstance(model, type):
+            return super()._target(data, seed)
+        if not (hasattr(model, "get_params") and is_regressor(model)):
+            raise TypeError(
+                f"estimator={model!r} is not a regressor. Pass one, or use "
+                "BootstrapVariance."
+            )
+        return ModelTarget(model, self.statistic, data, seed, MeanPrediction(data))
+
+    def _fits_to_keep(self, target: Target) -> int:
+        return models_to_keep(target)
+
+    def _own_results(self, analysis: Analysis) -> dict[str, Any]:
+        return {
+            "_predictor": Predictor.of(analysis),
+            "_clustered": analysis.target.data.groups is not None,
+            "residuals_kind_": vars(analysis.plan)["kind"],
+        }
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """Predict with the fit to all the data.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, features)
+        return_std : bool, default=False
+            Also return each prediction's standard error. It leaves out the noise of
+            a new observation; for that, see `predict_interval`.
+
+        Returns
+        -------
+        y : ndarray of shape (rows,) or (rows, outputs)
+        std : ndarray of the same shape, if `return_std`
+        """
+        self._fitted()
+        y = self.estimator_.predict(X)
+        if not return_std:
+            return y
+        return y, vars(self)["_predictor"].std_error(self.estimator_, X).reshape(
+            np.shape(y)
+        )
+
+    def predict_interval(
+        self, X: Any, *, confidence_level: float | None = None, kind: str = "prediction"
+    ) -> Array:
+        """Intervals for new observations, or for their expected values.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, features)
+        confidence_level : float, default=None
+            None is the level of the fit.
+        kind : {"prediction", "confidence"}, default="prediction"
+            "prediction" covers a new observation of average weight. Its noise is
+            pooled over all rows, so where variances differ it covers on average, not
+            at each X. "confidence" covers the model's mean prediction, and leaves out
+            the model's bias.
+
+        Returns
+        -------
+        ndarray of shape (rows, 2), or (rows, outputs, 2) for several outputs
+        """
+        level = self._fitted()._defaults.level
+        level = level if confidence_level is None else check_level(confidence_level)
+        check_choice("kind", kind, ("prediction", "confidence"))
+        predictor: Predictor = vars(self)["_predictor"]
+        return predictor.interval(self.estimator_, X, level, kind == "prediction")
+
+    def test(
+        self,
+        restrictions: Any,
+        X: Any = None,
+        y: Any = None,
+        *,
+        null: Any = 0.0,
+        alternative: str = "two-sided",
+        groups: Any = None,
+        strata: Any = None,
+        sample_weight: Any = None,
+    ) -> TestResult:
+        """Test linear restrictions on least-squares terms, with the null imposed.
+
+        The residuals of the restricted fit are resampled by this estimator's scheme;
+        with wild errors and `groups` that is the wild cluster test. A fitted
+        estimator keeps no data, so pass those of `fit` again.
+
+        Parameters
+        ----------
+        restrictions : str, list of str, dict, DataFrame or array-like
+            A term's name; several names, for a joint test; or multipliers, as in
+            `Distribution.contrast`.
+        X, y, groups, strata, sample_weight
+            As they were given to `fit`.
+        null : float or array-like, default=0
+            The value of each restriction under the null hypothesis.
+        alternative : {"two-sided", "less", "greater"}, default="two-sided"
+            One-sided tests need a single restriction.
+
+        Returns
+        -------
+        TestResult
+            ``statistic`` is t for one restriction, and F for several.
+        """
+        self._fitted()
+        data = self._data(
+            X, y, groups=groups, strata=strata, sample_weight=sample_weight
+        )
+        if vars(self)["_clustered"] != (data.groups is not None):
+            raise ValueError(
+                "Pass groups to test if, and only if, they were passed to fit."
+            )
+        return restriction_test(self, data, restrictions, null, alternative)
+
+    def __sklearn_tags__(self) -> Tags:
+        if is_statsmodels(self.estimator):
+            return super().__sklearn_tags__()
+        return BaseResampler.__sklearn_tags__(self)

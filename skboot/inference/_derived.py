@@ -1,0 +1,126 @@
+"""Contrasts and functions of the terms, computed from the replicates alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array, listing
+from .._terms import Terms, name_of, unique_names
+from ._sample import Sample
+
+
+def contrast_matrix(c: Any, names: tuple[str, ...]) -> tuple[Array, tuple[str, ...]]:
+    """The multipliers, shape (m, k), and a name for each row."""
+    labels = None
+    if isinstance(c, Mapping | pd.Series):
+        c = pd.DataFrame([dict(c)])
+    elif isinstance(c, pd.DataFrame) and not isinstance(c.index, pd.RangeIndex):
+        labels = [str(label) for label in c.index]
+    if isinstance(c, pd.DataFrame):
+        if unknown := [column for column in c.columns if column not in names]:
+            raise ValueError(
+                f"There is no term {listing(unknown)}. The terms are {listing(names, 8)}."
+            )
+        c = c.reindex(columns=list(names), fill_value=0)
+    try:
+        matrix = np.atleast_2d(np.asarray(c, dtype=float))
+    except (TypeError, ValueError):
+        matrix = np.empty((0, 0))
+    if matrix.shape[1:] != (len(names),) or not np.isfinite(matrix).all():
+        raise ValueError(
+            f"A contrast needs one finite multiplier for each of the {len(names)} terms "
+            f"({listing(names)}). Pass that many, or a dict of some by name."
+        )
+    return matrix, unique_names(labels or (_formula(row, names) for row in matrix))
+
+
+def _formula(row: Array, names: tuple[str, ...]) -> str:
+    text = ""
+    for weight, name in zip(row, names):
+        if weight:
+            factor = "" if abs(weight) == 1 else f"{abs(weight):g}*"
+            text += f" {'+' if weight > 0 else '-'} {factor}{name}"
+    return text.removeprefix(" + ").strip() or "0"
+
+
+def combine(sample: Sample, matrix: Array) -> Sample:
+    """A combination is missing only where a term that it uses is."""
+    _check_joint(sample)
+
+    def product(values: Array) -> Array:
+        missing = np.isnan(values) @ (matrix != 0).T
+        return np.where(missing, np.nan, np.nan_to_num(values) @ matrix.T)
+
+    own, moments = sample.standard_errors, sample.moments
+    if moments is not None:
+        moments = matrix @ moments[0], matrix @ moments[1] @ matrix.T
+    return replace(
+        sample.mapped(product),
+        influence=None if sample.influence is None else sample.influence @ matrix.T,
+        standard_errors=None if own is None else own.combined(matrix),
+        moments=moments,
+    )
+
+
+def transform(
+    sample: Sample, names: tuple[str, ...], g: Callable[[Any], Any]
+) -> tuple[Sample, tuple[str, ...]]:
+    _check_joint(sample)
+    position = {name: j for j, name in enumerate(names)}
+
+    def call(row: Array) -> Any:
+        named = row.copy().view(_Named)
+        named.position = position
+        with np.errstate(all="ignore"):
+            return g(named)
+
+    terms = Terms(call(sample.estimate), name_of(g))
+    if np.isnan(terms.estimate).all():
+        raise ValueError("g is NaN or infinite at the estimate. Check its domain.")
+
+    def rows(values: Array) -> Array:
+        mapped = np.full((len(values), len(terms.names)), np.nan)
+        for i in np.flatnonzero(~np.isnan(values).all(axis=1)):
+            mapped[i] = terms.align(call(values[i]))
+        return np.where(np.isfinite(mapped), mapped, np.nan)
+
+    labels = terms.names
+    if isinstance(g, np.ufunc) and len(labels) == len(names):
+        labels = tuple(f"{g.__name__}({name})" for name in names)
+    return sample.mapped(rows), labels
+
+
+class _Named(np.ndarray):
+    """An array of terms whose entries can be had by name as well as by position."""
+
+    position: dict[str, int]
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            if key not in self.position:
+                raise KeyError(
+                    f"There is no term {key!r}, only {listing(self.position, 8)}."
+                )
+            key = self.position[key]
+        return np.asarray(self)[key]
+
+    def __array_ufunc__(
+        self, ufunc: Any, method: str, *inputs: Any, **keywords: Any
+    ) -> Any:
+        plain = (np.asarray(x) if isinstance(x, _Named) else x for x in inputs)
+        if "out" in keywords:
+            keywords["out"] = tuple(np.asarray(x) for x in keywords["out"])
+        return getattr(ufunc, method)(*plain, **keywords)
+
+
+def _check_joint(sample: Sample) -> None:
+    if not sample.is_joint:
+        raise ValueError(
+            "Only each term's own distribution was kept, not their joint one. Use fewer "
+            "rows, or the default scheme."
+        )

@@ -1,0 +1,104 @@
+"""Signs, in the replicates, that the bootstrap or the jackknife is failing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._checks import Array, listing
+from ..exceptions import MonteCarloWarning, Note, ReliabilityWarning
+from ._intervals import FROM_VARIANCE, STUDENTIZED
+from ._quantiles import average
+from ._sample import Sample
+from ._variance import Truncated, VarianceRule
+
+
+def diagnose(
+    sample: Sample,
+    names: tuple[str, ...],
+    method: str,
+    unselected: Array,
+    small_m: bool,
+) -> Iterator[Note]:
+    """`unselected` marks terms that are often zero by selection, and explained so."""
+
+    def note(flags: Array, text: str, warn: bool = False) -> Iterator[Note]:
+        if flags.any():
+            terms = listing(np.array(names)[flags])
+            yield Note(text.replace("{}", terms), ReliabilityWarning if warn else None)
+
+    constant = sample.std_error == 0
+    yield from note(
+        constant & ~unselected,
+        "Every replicate of {} is the same, so the standard error is 0. That says only "
+        "that these data show no variation in it.",
+    )
+    if not sample.is_distribution:
+        return
+    varying = (sample.std_error > 0) & ~unselected
+    errors, weights = sample.errors, sample.weights
+    tied = average(np.where(np.isnan(errors), np.nan, errors == 0), weights)
+    one_sided = ~(errors < 0).any(axis=0) | ~(errors > 0).any(axis=0)
+    edge = varying & (tied > 0.3) & one_sided & (not small_m)
+    yield from note(
+        edge,
+        "The replicates of {} pile up on the estimate and lie to one side of it, as for "
+        "an extreme or a parameter on its boundary. The bootstrap fails there. Resample "
+        "m out of n: scheme=MOutOfN(), with rate=1 for a maximum or minimum.",
+        warn=True,
+    )
+    yield from note(
+        varying & (tied > 0.5) & ~one_sided,
+        "Most replicates of {} equal the estimate, so its interval is coarse. With "
+        "rounded data, try scheme=Smoothed().",
+    )
+    enough = varying & (sample.n_valid >= 200)
+    if type(sample.rule) is VarianceRule and weights is None:
+        squares = np.sort(np.nan_to_num((errors - sample.bias) ** 2), axis=0)
+        top = squares[-(len(squares) // 100) :].sum(axis=0)
+        yield from note(
+            enough & ~edge & (tied <= 0.5) & (top > 0.5 * squares.sum(axis=0)),
+            "One in a hundred replicates of {} makes up most of its variance, so the "
+            'standard error is unstable. Pass variance="truncated".',
+            warn=True,
+        )
+    yield from note(
+        enough
+        & ~edge
+        & (np.abs(sample.bias) > 0.75 * sample.std_error)
+        & (not small_m),
+        "The bias of {} is large beside its standard error. No interval fully corrects "
+        "for that.",
+    )
+    if isinstance(sample.rule, Truncated):
+        limited = sample.rule.limited(errors, sample.estimate, weights)
+        share = average(np.where(np.isnan(errors), np.nan, limited != errors), weights)
+        worst = int(np.nan_to_num(share).argmax())
+        where = f" of {names[worst]!r}, the most of any term" if len(names) > 1 else ""
+        yield Note(f"Truncation clipped {share[worst]:.1%} of the replicates{where}.")
+    if method in STUDENTIZED:
+        yield from note(
+            sample.degenerate.any(axis=0),
+            "Some resamples of {} have a standard error of 0, and are studentized with "
+            "that of the data.",
+        )
+
+
+def tail_notes(sample: Sample, method: str, tail: float) -> Iterator[Note]:
+    """Warn if fewer than five replicates lie beyond an interval's end."""
+    count = len(sample.replicates)
+    if method in FROM_VARIANCE or sample.exact or (count + 1) * tail >= 5 - 1e-9:
+        return
+    yield Note(
+        f"{count:,} resamples are too few for the tails of this interval. Pass "
+        f"n_resamples={max(int(np.ceil(5 / tail)), 1000)} or more.",
+        MonteCarloWarning,
+    )
+
+
+def rough_jackknife(sample: Sample) -> Array:
+    """The terms whose leave-one-out values take as few values as a quantile's do."""
+    if len(sample.errors) < 8:
+        return np.zeros(len(sample.estimate), dtype=bool)
+    ordered = np.sort(sample.errors[:2000], axis=0)
+    gaps = np.diff(ordered, axis=0) > 1e-9 * np.nan_to_num(sample.std_error)
+    return (gaps.sum(axis=0) < 3) & (sample.n_valid > 0)

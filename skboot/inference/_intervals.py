@@ -1,0 +1,141 @@
+"""Every interval method, as one increasing function from a normal score to a bound.
+
+The 95% interval is that function at -1.96 and 1.96. One-sided bounds, simultaneous
+intervals and p-values all come from the same function, and so always agree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+from scipy.stats import rankdata
+
+from .._checks import Array, check_choice
+from ._quantiles import Quantiles, average
+
+if TYPE_CHECKING:
+    from ._sample import Sample
+
+Bound = Callable[[Array], Array]
+
+LABELS = {
+    "normal": "normal",
+    "t": "Student's t",
+    "percentile": "percentile",
+    "basic": "basic",
+    "bc": "bias-corrected",
+    "bca": "BCa",
+    "widened": "widened BCa",
+    "studentized": "studentized",
+    "symmetric": "symmetric studentized",
+}
+FROM_VARIANCE = ("normal", "t")
+ACCELERATED = ("bca", "widened")
+STUDENTIZED = ("studentized", "symmetric")
+
+
+def check_method(name: str, method: str, allowed: tuple[str, ...] | None) -> str:
+    check_choice(name, method, LABELS)
+    if allowed is not None and method not in allowed:
+        raise ValueError(
+            f"{name}={method!r} has no meaning for these replicates. Pass one of "
+            f"{', '.join(map(repr, allowed))}."
+        )
+    return method
+
+
+def bound_function(sample: Sample, method: str, two_sided: bool) -> Bound:
+    estimate, df = sample.estimate, sample.df
+    if method == "normal":
+        return lambda z: estimate + z * sample.std_error
+    if method == "t":
+        return lambda z: estimate + student(z, df) * sample.std_error
+    if method in STUDENTIZED:
+        return _studentized(sample, symmetric=two_sided and method == "symmetric")
+    quantiles = sample.quantiles
+    if method == "percentile":
+        return lambda z: quantiles.at(ndtr(z))
+    if method == "basic":
+        return lambda z: 2 * estimate - quantiles.at(ndtr(-z))
+    z0 = bias_correction(sample)
+    a = 0.0 if method == "bc" else sample.acceleration
+    if method == "widened" and np.isfinite(df):
+        widen = np.sqrt(1 + 1 / df)
+        return lambda z: quantiles.at(bca_level(widen * student(z, df), z0, a))
+    return lambda z: quantiles.at(bca_level(z, z0, a))
+
+
+def student(z: Array, df: float) -> Array:
+    """The quantile of Student's t that matches the normal score z."""
+    if np.isinf(df):
+        return z
+    return np.sign(z) * np.minimum(np.abs(stdtrit(df, ndtr(-np.abs(z)))), 1e100)
+
+
+def bias_correction(sample: Sample) -> Array:
+    """The normal score of the share of replicates below the estimate, ties halved."""
+    share = average((1 - np.sign(sample.errors)) / 2, sample.weights)
+    least = 0.5 / len(sample.errors)
+    return ndtri(np.clip(share, least, 1 - least))
+
+
+def bca_level(z: Array, z0: Array, a: Array | float) -> Array:
+    """Efron's (1987) adjusted level. Past its pole it stays at 0 or 1."""
+    shifted = z0 + z
+    return ndtr(z0 + shifted / np.maximum(1 - a * shifted, 1e-12))
+
+
+def _studentized(sample: Sample, symmetric: bool) -> Bound:
+    estimate, std_error, t = (
+        sample.estimate,
+        sample.studentizer.std_error,
+        sample.pivots,
+    )
+    if symmetric:
+        sizes = Quantiles(np.abs(t), sample.weights)
+        return lambda z: (
+            estimate + np.sign(z) * std_error * sizes.at(1 - 2 * ndtr(-np.abs(z)))
+        )
+    quantiles = Quantiles(t, sample.weights)
+    return lambda z: estimate - std_error * quantiles.at(ndtr(-z))
+
+
+def tail_probabilities(bound: Bound, null: Array) -> tuple[Array, Array]:
+    """The one-sided p-values, for "less" and "greater", by bisection."""
+    low, high = np.full((2, len(null)), -37.0), np.full((2, len(null)), 37.0)
+    for _ in range(42):
+        middle = (low + high) / 2
+        value = bound(middle)
+        below = np.stack([value[0] < null, value[1] <= null])
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return ndtr(-low[0]), ndtr(high[1])
+
+
+def simultaneous_alpha(sample: Sample, method: str, alpha: float, side: str) -> float:
+    """The error rate for each term at which, in the replicates, all hold together.
+
+    Bonferroni's rate is the floor, and serves where replicates are no distribution.
+    """
+    varying = sample.std_error > 0
+    floor = alpha / max(1, int(varying.sum()))
+    if sample.weights is not None or not sample.is_distribution or not sample.is_joint:
+        return floor
+    if not varying.any():
+        return alpha
+    values = (sample.pivots if method in STUDENTIZED else sample.errors)[:, varying]
+    if method in FROM_VARIANCE:
+        below = ndtr((values - average(values)) / sample.std_error[varying])
+    else:
+        if method == "symmetric" and side == "two-sided":
+            values, side = np.abs(values), "greater"
+        ranks = rankdata(values, axis=0, nan_policy="omit")
+        below = ranks / ((~np.isnan(values)).sum(axis=0) + 1)
+    reflected = method in ("basic", *STUDENTIZED, *FROM_VARIANCE)
+    tail = 1 - below if (side == "greater") == reflected else below
+    if side == "two-sided":
+        tail = 2 * np.minimum(below, 1 - below)
+    most_extreme = np.nan_to_num(tail, nan=1).min(axis=1)
+    return float(np.clip(np.quantile(most_extreme, alpha), floor, alpha))

@@ -1,0 +1,101 @@
+"""How many resamples a conclusion needs, after Booth and Sarkar (1996)."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._checks import Array, check_between, check_integer
+
+FEWEST = 1000
+MOST = 20_000
+"""The range of ``n_resamples="auto"``."""
+
+
+def required_resamples(
+    delta: float = 0.1, alpha: float = 0.05, n_terms: int = 1, *, kurtosis: float = 3.0
+) -> int:
+    """The resamples that keep Monte Carlo error in variances within a given share.
+
+    It is ``(kurtosis - 1) * (z / delta) ** 2``, where z is the normal quantile at
+    ``1 - alpha / (2 * n_terms)``.
+
+    Parameters
+    ----------
+    delta : float, default=0.1
+        The largest relative error of a variance.
+    alpha : float, default=0.05
+        The chance that any term's error is larger.
+    n_terms : int, default=1
+        The number of variances.
+    kurtosis : float, default=3
+        That of the replicates; 3 if they are normal.
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
+    >>> from skboot import required_resamples
+    >>> required_resamples(), required_resamples(n_terms=10)
+    (769, 1576)
+    """
+    check_between("delta", delta, 0, 1)
+    check_between("alpha", alpha, 0, 1)
+    check_integer("n_terms", n_terms, 1)
+    check_between("kurtosis", kurtosis, 1, np.inf, closed=True)
+    z = ndtri(alpha / (2 * n_terms))
+    return int(np.ceil((kurtosis - 1) * (z / delta) ** 2))
+
+
+def p_value_range(p_value: Any, delta: float = 0.1) -> tuple[Any, Any]:
+    """Where a two-sided normal p-value may fall if its variance is off by a share.
+
+    Parameters
+    ----------
+    p_value : float or array-like
+        The p-value with no Monte Carlo error.
+    delta : float, default=0.1
+        The largest relative error of the variance.
+
+    Returns
+    -------
+    low, high : float or ndarray
+
+    Examples
+    --------
+    >>> from skboot import p_value_range
+    >>> [round(float(p), 3) for p in p_value_range(0.05, delta=0.1)]
+    [0.04, 0.063]
+    """
+    check_between("delta", delta, 0, 1)
+    p = np.asarray(p_value, dtype=float)
+    if ((p < 0) | (p > 1)).any():
+        raise ValueError(
+            f"p_value={p_value!r} is not allowed. Pass values from 0 to 1."
+        )
+    return variance_range(p, delta)
+
+
+def variance_range(p: Array, delta: Array | float) -> tuple[Array, Array]:
+    z = ndtri(p / 2)
+    shrunk = np.sqrt(np.maximum(1 - delta, 1e-12))
+    return 2 * ndtr(z * np.sqrt(1 + delta)), 2 * ndtr(z * shrunk)
+
+
+def tail_range(p: Array, count: Array, method: str) -> tuple[Array, Array]:
+    """The probable range of a two-sided p-value that counts replicates in a tail."""
+    z = ndtri(np.maximum(p, 1e-300) / 2)
+    tails = 2 if method == "symmetric" else 1
+    share = tails * p / 2
+    variance = (
+        share * (1 - share) / tails**2 * 2 * np.pi * np.exp(np.minimum(z**2, 600))
+    )
+    if method in ("bc", "bca", "widened"):
+        variance = variance + 2 * np.pi  # That of twice the bias correction.
+    reach = 1.96 * np.sqrt(variance / count)
+    # Far in a tail the count is Poisson, which the normal scale overstates.
+    poisson = (np.sqrt(share * count) + 2) ** 2 / count * 2 / tails
+    high = np.where(share * count < 3, poisson, 2 * ndtr(z + reach))
+    return 2 * ndtr(z - reach), np.minimum(high, 1)

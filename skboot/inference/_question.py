@@ -1,0 +1,88 @@
+"""One method, on one scale and side: its interval and its p-values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._checks import Array
+from ._intervals import FROM_VARIANCE, Bound, bound_function, tail_probabilities
+from ._monte_carlo import tail_range, variance_range
+from ._sample import Sample
+from ._scales import Scale
+
+
+@dataclass(frozen=True)
+class Question:
+    sample: Sample
+    """Already on the scale."""
+    method: str
+    alternative: str = "two-sided"
+    scale: Scale | None = None
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+
+    def _bound(self) -> Bound:
+        return bound_function(self.sample, self.method, self.alternative == "two-sided")
+
+    def ends(self, alpha: float) -> Array:
+        """The lower and upper ends, shape (2, k)."""
+        z = ndtri(alpha / 2 if self.alternative == "two-sided" else alpha)
+        ends = self._bound()(np.outer([z, -z], np.ones(len(self.sample.estimate))))
+        ends = np.where(self.sample.n_valid > 1, ends, np.nan)
+        if self.scale is not None:
+            ends = self._mapped_back(ends, self.scale)
+        if self.alternative != "two-sided":
+            open_end = int(self.alternative == "greater")
+            ends[open_end] = np.where(
+                np.isnan(ends[0]), np.nan, [-np.inf, np.inf][open_end]
+            )
+        return np.where(np.isinf(ends), ends, np.clip(ends, *self.bounds))
+
+    def _mapped_back(self, ends: Array, scale: Scale) -> Array:
+        with np.errstate(all="ignore"):
+            back = scale.inverse(ends)
+            again = scale.forward(back)
+        # An inverse that saturates, as tanh does, stays on its side and does no harm.
+        tolerance = 0.01 * (ends[1] - ends[0]) + 1e-9 * np.abs(ends)
+        strayed = ~(np.abs(again - ends) <= tolerance) & ~np.isinf(again)
+        if scale.label == "transformed" and (strayed & ~np.isnan(ends)).any():
+            raise ValueError(
+                "An end of the interval lies outside the range of the scale, and cannot "
+                'be mapped back. Use another scale, or method="bca", which needs none.'
+            )
+        return back
+
+    def least_p_value(self) -> Array | float:
+        if self.method in FROM_VARIANCE or self.sample.exact:
+            return 0.0
+        return 1 / (self.sample.n_valid + 1)
+
+    def p_values(self, null: Array) -> Array:
+        impossible = null < self.bounds[0], null > self.bounds[1]
+        on_edge = null == self.bounds[0], null == self.bounds[1]
+        less, greater = tail_probabilities(self._bound(), self._on_scale(null))
+        less = np.select(impossible, [1.0, 0.0], less)
+        greater = np.select(impossible, [0.0, 1.0], greater)
+        less, greater = np.where(on_edge[0], 1, less), np.where(on_edge[1], 1, greater)
+        p = {"less": less, "greater": greater}.get(self.alternative)
+        p = 2 * np.minimum(less, greater) if p is None else p
+        p = np.clip(p, self.least_p_value(), 1)
+        return np.where(self.sample.n_valid > 1, p, np.nan)
+
+    def _on_scale(self, null: Array) -> Array:
+        if self.scale is None:
+            return null
+        with np.errstate(all="ignore"):
+            mapped = self.scale.forward(null)
+            estimate = self.scale.inverse(self.sample.estimate)
+        # A value outside the scale's domain is beyond every interval.
+        return np.where(
+            np.isnan(mapped), np.where(null < estimate, -np.inf, np.inf), mapped
+        )
+
+    def p_value_range(self, p: Array) -> tuple[Array, Array]:
+        if self.sample.exact:
+            return p, p
+        if self.method in FROM_VARIANCE:
+            return variance_range(p, 1.96 * self.sample.variance_noise)
+        return tail_range(p, np.maximum(self.sample.n_valid, 1), self.method)

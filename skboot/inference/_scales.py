@@ -1,0 +1,89 @@
+"""Scales on which an interval can be computed, and then mapped back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, check_choice
+from ._sample import Sample, Studentizer
+
+
+@dataclass(frozen=True)
+class Scale:
+    label: str
+    forward: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+
+    def _signs(self, sample: Sample) -> Array:
+        step = 1e-4 * np.nan_to_num(sample.std_error)
+        falls = self.forward(sample.estimate + step) < self.forward(
+            sample.estimate - step
+        )
+        return np.where(falls, -1.0, 1.0)
+
+    def increasing(self, sample: Sample) -> Scale:
+        """The same scale, turned round for the terms on which it decreases."""
+        with np.errstate(all="ignore"):
+            sign = self._signs(sample)
+        return Scale(
+            self.label,
+            lambda x: sign * self.forward(x),
+            lambda x: self.inverse(sign * x),
+        )
+
+    def of(self, sample: Sample) -> Sample:
+        with np.errstate(all="ignore"):
+            mapped = sample.mapped(self.forward)
+            restored = self.inverse(mapped.estimate)
+            own = self._standard_errors(sample)
+        known = ~np.isnan(sample.estimate)
+        outside = np.isnan(mapped.replicates) & ~np.isnan(sample.replicates)
+        if outside.any() or not np.isfinite(mapped.estimate[known]).all():
+            raise ValueError(
+                f"The estimate or some replicates lie outside the domain of the "
+                f'{self.label} scale. Choose another, or pass scale="identity".'
+            )
+        if not np.allclose(
+            restored[known], sample.estimate[known], rtol=1e-6, atol=1e-12
+        ):
+            raise ValueError(
+                "The second function of scale does not undo the first. Pass a monotone "
+                "function and its inverse, such as (numpy.sqrt, numpy.square)."
+            )
+        # A replicate on the edge of the domain counts as the most extreme other one.
+        finite = np.where(
+            np.isfinite(mapped.replicates), mapped.replicates, mapped.estimate
+        )
+        replicates = np.clip(mapped.replicates, finite.min(axis=0), finite.max(axis=0))
+        return replace(mapped, replicates=replicates, standard_errors=own)
+
+    def _standard_errors(self, sample: Sample) -> Studentizer | None:
+        """By the delta method."""
+        if sample.standard_errors is None:
+            return None
+        at = np.vstack([sample.estimate, sample.replicates])
+        step = 1e-4 * sample.standard_errors.std_errors
+        return Studentizer(
+            np.abs(self.forward(at + step) - self.forward(at - step)) / 2e-4
+        )
+
+
+_NAMED = {
+    "log": Scale("log", np.log, np.exp),
+    "fisher": Scale("Fisher's z", np.arctanh, np.tanh),
+    "identity": None,
+}
+
+
+def check_scale(scale: Any) -> Scale | None:
+    if (
+        isinstance(scale, tuple | list)
+        and len(scale) == 2
+        and all(map(callable, scale))
+    ):
+        return Scale("transformed", *scale)
+    return None if scale is None else _NAMED[check_choice("scale", scale, _NAMED)]

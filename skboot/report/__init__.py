@@ -1,0 +1,1 @@
+"""Tables and plots. They read results, and compute no statistics."""

@@ -1,0 +1,202 @@
+"""The summary table, as text, HTML, LaTeX and a data frame."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array
+
+WIDTH = 80
+_FRAGILE = "? Another seed could change whether this interval excludes 0."
+
+_LATEX = str.maketrans(
+    {
+        **{char: "\\" + char for char in "&%$#_{}"},
+        **{char: "{" + char + "}" for char in "[]*"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "`": r"\textasciigrave{}",
+        "\n": " ",
+        "\r": " ",
+    }
+)
+
+
+class Summary:
+    """A table of terms under a short header, with notes below.
+
+    It prints within 80 columns, and shows as a table in a notebook.
+
+    Attributes
+    ----------
+    notes : list of str
+        Whatever deserves attention.
+
+    Examples
+    --------
+    >>> from skboot import JackknifeSE
+    >>> JackknifeSE().fit(range(9)).summary().to_frame().round(2)
+          estimate  std_error  bias  lower  upper  p_value  mc_error
+    mean       4.0       0.91   0.0   1.89   6.11      0.0       0.0
+    """
+
+    COLUMNS = ("estimate", "std_error", "bias", "lower", "upper", "p_value", "mc_error")
+
+    def __init__(
+        self,
+        title: str,
+        header: Sequence[tuple[str, str]],
+        frame: pd.DataFrame,
+        notes: Sequence[str],
+        fragile: Array | None = None,
+        at_floor: Array | None = None,
+    ) -> None:
+        unmarked = np.zeros(len(frame), dtype=bool)
+        self._title, self._header, self._frame = title, tuple(header), frame
+        self._fragile = unmarked if fragile is None else fragile
+        self._at_floor = unmarked if at_floor is None else at_floor
+        self.notes = [*notes, _FRAGILE] if self._fragile.any() else list(notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The numbers at full precision, one row for each term."""
+        return self._frame.copy()
+
+    def __repr__(self) -> str:
+        lines = _wrap(self._title)
+        for label, text in self._header:
+            lines += _wrap(f"{label + ':':<11}{text}", indent=11)
+        lines += ["", *self._text_table()]
+        if self.notes:
+            lines.append("")
+        for note in self.notes:
+            lines += _wrap(note if note == _FRAGILE else f"- {note}", indent=2)
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        left = ' style="text-align: left"'
+        labels, rows = self._cells()
+        body = "".join(
+            f"<tr><th{left}>{escape(name)}</th>"
+            + "".join(f'<td style="text-align: right">{escape(c)}</td>' for c in cells)
+            + "</tr>"
+            for name, cells in rows
+        )
+        head = "".join(
+            f'<th style="text-align: right">{escape(x)}</th>' for x in labels
+        )
+        header = "".join(f"<br>{escape(k)}: {escape(v)}" for k, v in self._header)
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        # The two classes keep MathJax from reading dollar signs in names.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{escape(self._title)}</strong>{header}</p>"
+            f'<table class="dataframe"><thead><tr><th></th>{head}</tr></thead>'
+            f"<tbody>{body}</tbody></table>{f'<ul>{notes}</ul>' if notes else ''}</div>"
+        )
+
+    def to_latex(self) -> str:
+        """A ``tabular``, then the header and notes. It needs no LaTeX package."""
+        labels, rows = self._cells()
+
+        def line(name: str, cells: list[str]) -> str:
+            numbers = [c.translate(_LATEX).replace("-", "$-$") for c in cells]
+            return " & ".join([name.translate(_LATEX), *numbers]) + r" \\"
+
+        about = [self._title, *(f"{k}: {v}" for k, v in self._header)]
+        return "\n".join(
+            [
+                rf"\begin{{tabular}}{{l{'r' * len(labels)}}}",
+                r"\hline",
+                line("", labels),
+                r"\hline",
+                *(line(*row) for row in rows),
+                r"\hline",
+                r"\end{tabular}",
+                "",
+                " ".join([". ".join(about) + ".", *self.notes]).translate(_LATEX),
+                "",
+            ]
+        )
+
+    def _cells(self) -> tuple[list[str], list[tuple[str, list[str]]]]:
+        """The columns that say anything, formatted."""
+        frame = self._frame
+        labels = [
+            label
+            for label in frame.columns
+            if label in ("estimate", "lower", "upper")
+            or (
+                frame[label].notna().any()
+                and (label != "mc_error" or frame[label].any())
+            )
+        ]
+        rows = []
+        for i, (name, row) in enumerate(zip(frame.index, frame.to_dict("records"))):
+            cells = [self._cell(label, row, i) for label in labels]
+            rows.append((" ".join(str(name).splitlines()), cells))
+        return labels, rows
+
+    def _cell(self, label: str, row: dict[str, float], i: int) -> str:
+        value = row[label]
+        if np.isnan(value):
+            return "n/a"
+        if label == "p_value":
+            text = "<0.001" if value < 0.001 else f"{value:.3f}"
+            if self._at_floor[i] and value >= 0.001:
+                text = f"<{np.ceil(value * 1000 + 1e-9) / 1000:.3f}"
+            return "?" * bool(self._fragile[i]) + text
+        if label == "n_valid":
+            return f"{value:.0f}"
+        if label == "wins":
+            return f"{value:.0%}"
+        return _number(value, row["std_error"], brief=label in ("bias", "mc_error"))
+
+    def _text_table(self) -> list[str]:
+        labels, rows = self._cells()
+        columns = zip(labels, *(cells for _, cells in rows))
+        widths = [max(map(len, column)) for column in columns]
+        longest = max(len(name) for name, _ in rows)
+        gap = 2 if longest + sum(widths) + 2 * len(widths) <= WIDTH else 1
+        room = max(0, min(longest, WIDTH - sum(widths) - gap * len(widths)))
+        lines = []
+        for name, cells in [("", labels), *rows]:
+            if len(name) > room:  # A long name is not cut, but gets a line of its own.
+                lines += _wrap(name, indent=2)
+                name = ""
+            numbers = (cell.rjust(width + gap) for cell, width in zip(cells, widths))
+            lines.append(name.ljust(room) + "".join(numbers))
+        return lines
+
+
+def _number(value: float, std_error: float, brief: bool) -> str:
+    """Rounded at the third digit of the standard error."""
+    if np.isinf(value):
+        return f"{value:g}"
+    if not std_error > 0:
+        return f"{value:.6g}"
+    last = int(np.floor(np.log10(std_error))) - 2
+    size = int(np.floor(np.log10(abs(value)))) if value else last - 1
+    if -6 <= last <= 3:
+        return f"{value:z.{max(0, -last)}f}"
+    if size < last:
+        return "0"
+    digits = min(size - last, 1 if brief else 12)
+    return (
+        f"{value:.{digits}e}".replace("e+", "e").replace("e-0", "e-").replace("e0", "e")
+    )
+
+
+def _wrap(text: str, indent: int = 0) -> list[str]:
+    return textwrap.wrap(
+        text, WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False
+    )
