@@ -218,7 +218,7 @@ class Analysis:
         sample = replace(
             sample, centre=centre, standard_errors=self._studentizer(sample)
         )
-        if not self._allows("bca"):
+        if not (self._allows("bca") and self.options.accelerate):
             return sample
         count = len(sample.replicates)
         if plan.has_scores:

@@ -22,6 +22,8 @@ class Options:
     engine: str = "auto"
     n_jobs: int | None = None
     progress: bool | str = "auto"
+    accelerate: bool = True
+    """False where nobody can ask for BCa afterwards, which saves its jackknife."""
 
     def __post_init__(self) -> None:
         if not is_auto(self.n_resamples):

@@ -130,7 +130,7 @@ class AutoregressiveBootstrap(BaseResampler):
             target = make_target(
                 Autoregression(plan.order), None, make_data(plan.series), 0
             )
-            options = Options(1000, "normal", progress=False)
+            options = Options(1000, "normal", progress=False, accelerate=False)
             analysis = Analysis(target, analysis.scheme, options, seed)
         replicates = analysis.sample.replicates
         forecaster = Forecaster(

@@ -15,7 +15,7 @@ from ..inference._quantiles import average
 from ..report._summary import Summary
 from ..schemes._base import Scheme
 from ..targets import Target, gather_data, make_target
-from ._delegation import Wrapper
+from ._delegation import ROUTED, Wrapper
 
 _SHARED_DOCS = {
     "estimator": """estimator : estimator, statsmodels model, callable or str, default=None
@@ -94,10 +94,7 @@ class BaseResampler(Wrapper):
     statistic: Any
     random_state: Any
 
-    # Left behind in silence, any of these would change the result.
-    __metadata_request__fit: ClassVar = dict.fromkeys(
-        ("groups", "strata", "sample_weight"), True
-    )
+    __metadata_request__fit: ClassVar = ROUTED
 
     estimate_ = _from_distribution("estimate")
     std_error_ = _from_distribution("std_error")

@@ -13,6 +13,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._stored import Stored
 from ..targets import is_statsmodels
 
+ROUTED = dict.fromkeys(("groups", "strata", "sample_weight"), True)
+"""Requested by default: left behind in silence, any would change the result."""
+
 
 def inner_has(method: str) -> Callable[[Any], bool]:
     def check(wrapper: Any) -> bool:

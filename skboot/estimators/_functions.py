@@ -98,8 +98,8 @@ def bootstrap_test(
                 "one column, or use BootstrapVariance(...).p_values()."
             )
         studentized = data.n <= SMALL_ROWS and target.smooth is not False
-        interval = "symmetric" if studentized else "auto"
-        options = Options(n_resamples, interval, n_jobs=n_jobs)
+        interval = "symmetric" if studentized else "percentile"
+        options = Options(n_resamples, interval, n_jobs=n_jobs, accelerate=False)
         analysis = Analysis(target, Independent(), options, seed + 2**64 * i)
         warn_once(analysis.notes)
         sample = analysis.sample
@@ -158,7 +158,7 @@ def bagged_variances(
         raise ValueError(f"x has {values.shape[1]} columns. Pass one.")
     n, centred = len(values), values - values.mean()
     target = make_target("mean", None, make_data(np.hstack([centred, centred**2])), 0)
-    options = Options(n_resamples, "normal")
+    options = Options(n_resamples, "normal", accelerate=False)
     analysis = Analysis(target, Independent(), options, check_seed(random_state))
     mean, square = analysis.sample.replicates.T
     plain = np.mean(square - mean**2) * n / (n - 1)

@@ -46,8 +46,8 @@ class Description:
     title: str = "Replicates"
     header: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
-    testable: bool = True
-    """Whether a p-value against zero belongs in the summary."""
+    testable: bool | tuple[bool, ...] = True
+    """Whether a p-value against zero belongs in the summary, for all or each term."""
 
 
 class Distribution(Stored):
@@ -319,9 +319,7 @@ class Distribution(Stored):
         question, about = self._question(method, None, "two-sided"), self._description
         alpha = self._alpha(confidence_level)
         lower, upper = question.ends(alpha)
-        p = np.full(len(lower), np.nan)
-        if about.testable:
-            p = question.p_values(np.zeros(len(lower)))
+        p = np.where(about.testable, question.p_values(np.zeros(len(lower))), np.nan)
         columns = (
             self.estimate,
             self.std_error,
@@ -348,6 +346,21 @@ class Distribution(Stored):
         return Summary(
             about.title, header, frame, unique, fragile, p <= question.least_p_value()
         )
+
+    def _convergence(self, term: int) -> tuple[Array, Array, Array]:
+        """Counts B; the standard error from the first B; its Monte Carlo error there."""
+        if self._sample.exact or not self._sample.is_distribution:
+            raise ValueError(
+                "These replicates are not random draws, so there is no Monte Carlo "
+                "error to show. Use the ordinary bootstrap."
+            )
+        own, total = (
+            self.contrast(np.eye(len(self._names))[term])._sample,
+            len(self.replicates),
+        )
+        counts = np.unique(np.geomspace(min(10, total), total, 80).round().astype(int))
+        running = [own.subset(np.arange(count)).std_error[0] for count in counts]
+        return counts, np.array(running), self.mc_error[term] * np.sqrt(total / counts)
 
     def _question(self, method: str | None, scale: Any, alternative: str) -> Question:
         check_choice("alternative", alternative, ALTERNATIVES)

@@ -159,7 +159,8 @@ class Summary:
             return f"{value:.0f}"
         if label == "wins":
             return f"{value:.0%}"
-        return _number(value, row["std_error"], brief=label in ("bias", "mc_error"))
+        spread = row["std_error"] if "std_error" in row else row["spread"]
+        return format_number(value, spread, brief=label in ("bias", "mc_error"))
 
     def _text_table(self) -> list[str]:
         labels, rows = self._cells()
@@ -178,7 +179,7 @@ class Summary:
         return lines
 
 
-def _number(value: float, std_error: float, brief: bool) -> str:
+def format_number(value: float, std_error: float, brief: bool = False) -> str:
     """Rounded at the third digit of the standard error."""
     if np.isinf(value):
         return f"{value:g}"

@@ -1,0 +1,19 @@
+"""Model evaluation and selection, with error bars."""
+
+from ._candidates import Comparison, compare_candidates
+from ._metric import bootstrap_metric
+from ._rules import IntervalScorer, OneStandardError
+from ._score import BootstrapScore
+from ._selector import BootstrapSelector
+from ._split import OutOfBag
+
+__all__ = [
+    "BootstrapScore",
+    "BootstrapSelector",
+    "Comparison",
+    "IntervalScorer",
+    "OneStandardError",
+    "OutOfBag",
+    "bootstrap_metric",
+    "compare_candidates",
+]

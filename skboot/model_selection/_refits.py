@@ -1,0 +1,43 @@
+"""Running a model on resamples for numbers that are averaged, not studentized."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, check_integer, check_seed
+from .._data import Data, make_data
+from .._notes import check_failures, failure_notes
+from .._options import Options
+from .._runner import Computable, Job, Progress, run
+from ..exceptions import Note
+from ..schemes._independent import IndependentPlan
+from ..targets._refit import Refitter
+
+
+class Refits:
+    """The arguments of a `fit`, checked, with the model fitted to all the data."""
+
+    def __init__(self, owner: Any, X: Any, y: Any, **arguments: Any) -> None:
+        check_integer("n_resamples", owner.n_resamples, 2)
+        self.options, self.seed = Options.of(owner), check_seed(owner.random_state)
+        if not hasattr(owner.estimator, "fit"):
+            raise TypeError(
+                f"estimator={owner.estimator!r} has no fit. Pass a scikit-learn estimator."
+            )
+        self.data: Data = make_data(X, y, **arguments)
+        self.plan = IndependentPlan(self.data)
+        self.refitter = Refitter(owner.estimator, self.data, self.seed % 2**30)
+        self.notes: list[Note] = list(self.refitter.notes)
+        self.n_failed = 0
+
+    def replicates(self, target: Computable) -> Array:
+        options = self.options
+        job = Job(self.plan, target, self.seed, raises=options.on_failure == "raise")
+        with Progress(options.progress) as progress:
+            outcome = run(
+                job, options.n_resamples, n_jobs=options.n_jobs, progress=progress
+            )
+        check_failures(outcome)
+        self.notes += failure_notes(outcome, lost=1.0)
+        self.n_failed = outcome.n_failed
+        return np.vstack(outcome.values)

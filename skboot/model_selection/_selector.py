@@ -1,0 +1,154 @@
+"""Feature selection by stability over resamples."""
+
+from copy import deepcopy
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.feature_selection import SelectFromModel, SelectorMixin
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._checks import Array, check_between
+from .._data import Data, column_names
+from .._notes import warn_once
+from .._stored import Stored
+from .._terms import unique_names
+from ..estimators._delegation import ROUTED
+from ..inference._quantiles import average
+from ..targets._columns import Columns, Tracer
+from ..targets._linear import is_sparse
+from ..targets._refit import Refitter
+from ..targets._structure import unwrap
+from ._refits import Refits
+
+
+class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator):
+    """Keep the features that a selector or model chooses in enough resamples.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A feature selector; a sparse model, which chooses the features whose
+        coefficients are not zero; or another model, which chooses those of more than
+        mean importance. It may end a pipeline whose steps keep the columns.
+    threshold : float, default=0.8
+        The least share of resamples in which a feature must be chosen.
+    n_resamples : int, default=100
+    on_failure, n_jobs, random_state, progress
+        As in `BootstrapVariance`.
+
+    Attributes
+    ----------
+    selection_frequency_ : ndarray of shape (n_features_in_,)
+    support_ : ndarray of shape (n_features_in_,)
+    n_failed_ : int
+    estimator_ : estimator
+        The fit to all the data.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Lasso
+    >>> from skboot.model_selection import BootstrapSelector
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> selector = BootstrapSelector(Lasso(1.0), threshold=0.95, random_state=0)
+    >>> list(selector.fit(X, y).get_feature_names_out())
+    ['bmi', 's5']
+    """
+
+    __metadata_request__fit: ClassVar = ROUTED
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        threshold: float = 0.8,
+        n_resamples: int = 100,
+        on_failure: str = "warn",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.estimator = estimator
+        self.threshold = threshold
+        self.n_resamples = n_resamples
+        self.on_failure = on_failure
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        strata: Any = None,
+        sample_weight: Any = None,
+        **params: Any,
+    ) -> Self:
+        """Select on each resample. The arguments are `BootstrapVariance.fit`'s."""
+        check_between("threshold", self.threshold, 0, 1, closed=True)
+        refits = Refits(
+            self,
+            X,
+            y,
+            groups=groups,
+            strata=strata,
+            sample_weight=sample_weight,
+            params=params,
+        )
+        frequency = average(refits.replicates(_Chosen(refits.refitter, refits.data)))
+        warn_once(refits.notes)
+        validate_data(self, refits.data.X, skip_check_array=True)
+        self.estimator_, self.n_failed_ = refits.refitter.fitted, refits.n_failed
+        self.selection_frequency_ = frequency
+        self.support_ = frequency >= self.threshold - 1e-12
+        return self
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
+        tags.input_tags = deepcopy(inner.input_tags)
+        tags.target_tags.required = inner.target_tags.required
+        return tags
+
+
+class _Chosen:
+    """A target: 1 for each input column that the fit chooses, and 0 for the rest."""
+
+    def __init__(self, refitter: Refitter, data: Data) -> None:
+        self.refitter, self.inputs = refitter, list(unique_names(column_names(data.X)))
+        self.estimate = self.terms(refitter.fitted, data)
+
+    def fit(self, data: Data, seed: int) -> Any:
+        return self.refitter.fit(data, seed).model
+
+    def terms(self, fit: Any, data: Data) -> Array:
+        steps, last = unwrap(fit)
+        names = Tracer().trace(steps, Columns(self.inputs)).names
+        if names is None or not set(names) <= set(self.inputs):
+            raise ValueError(
+                "The pipeline inside BootstrapSelector makes new columns. Put those steps "
+                "before the selector instead."
+            )
+        if hasattr(last, "get_support"):
+            chosen = last.get_support()
+        elif steps and hasattr(
+            steps[-1], "ranking_"
+        ):  # Recursive elimination has chosen.
+            chosen = np.ones(len(names), dtype=bool)
+        elif is_sparse(last):
+            chosen = np.atleast_2d(last.coef_).any(axis=0)
+        elif hasattr(last, "coef_") or hasattr(last, "feature_importances_"):
+            chosen = SelectFromModel(last, prefit=True).get_support()
+        else:
+            raise TypeError(
+                f"{type(last).__name__} chooses no features. Pass a selector, or a model "
+                "with coef_ or feature_importances_."
+            )
+        return np.isin(self.inputs, np.array(names)[chosen]) * 1.0

@@ -1,0 +1,23 @@
+"""Plots, in scikit-learn's Display convention. They need the ``plot`` extra."""
+
+from .report._band import BandDisplay
+from .report._forest import CandidatesDisplay, ForestDisplay
+from .report._replicates import (
+    ConvergenceDisplay,
+    HistogramDisplay,
+    InfluenceDisplay,
+    QQDisplay,
+)
+from .report._study import SimulationBoxDisplay, SimulationDisplay
+
+__all__ = [
+    "BandDisplay",
+    "CandidatesDisplay",
+    "ConvergenceDisplay",
+    "ForestDisplay",
+    "HistogramDisplay",
+    "InfluenceDisplay",
+    "QQDisplay",
+    "SimulationBoxDisplay",
+    "SimulationDisplay",
+]

@@ -1,0 +1,124 @@
+"""A prediction or a forecast in its interval."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array, listing
+from .._data import as_floats, column_names
+from ._display import Display, text
+
+
+class BandDisplay(Display):
+    """A line in a band, with observations beside it if there are any.
+
+    Parameters
+    ----------
+    x, centre, lower, upper : ndarray of shape (m,)
+    observed : (ndarray, ndarray), default=None
+        The observations' positions and values.
+    labels : (str, str), default=("x", "prediction")
+        Those of the axis and of the line.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skboot import ResidualBootstrapRegressor
+    >>> from skboot.plots import BandDisplay
+    >>> X = np.arange(40.0)[:, None]
+    >>> y = X[:, 0] + np.random.default_rng(0).normal(size=40)
+    >>> model = ResidualBootstrapRegressor().fit(X, y)
+    >>> BandDisplay.from_estimator(model, X, y).lower.shape
+    (40,)
+    """
+
+    def __init__(
+        self,
+        x: Array,
+        centre: Array,
+        lower: Array,
+        upper: Array,
+        observed: tuple[Array, Array] | None = None,
+        labels: tuple[str, str] = ("x", "prediction"),
+    ) -> None:
+        self.x, self.centre, self.lower, self.upper = x, centre, lower, upper
+        self.observed, self.labels = observed, labels
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any = None,
+        *,
+        feature: int | str | None = None,
+        ax: Any = None,
+        **interval: Any,
+    ) -> Self:
+        """Plot a `ResidualBootstrapRegressor`'s predictions for X.
+
+        They are drawn against the column `feature`. If X has several and none is
+        named, they are drawn against themselves. `interval` goes to
+        `predict_interval`.
+        """
+        ends = estimator.predict_interval(X, **interval)
+        if ends.ndim > 2:
+            raise ValueError(
+                "The model has several outputs. Plot one with BandDisplay(...)."
+            )
+        table = X if isinstance(X, pd.DataFrame) else pd.DataFrame(np.asarray(X))
+        names, centre = (
+            column_names(X if hasattr(X, "shape") else table),
+            np.ravel(estimator.predict(X)),
+        )
+        if feature is None and len(names) > 1:
+            x, label = centre, "Prediction"
+        elif feature is None or feature in names or feature in range(len(names)):
+            j = names.index(feature) if isinstance(feature, str) else feature or 0
+            x, label = as_floats(table.iloc[:, j])[:, 0], names[j]
+        else:
+            raise ValueError(
+                f"X has no column {feature!r}. Pass one of {listing(names)}."
+            )
+        observed = None if y is None else (x, as_floats(y)[:, 0])
+        order = np.argsort(x)
+        lower, upper = ends[order].T
+        return cls(
+            x[order], centre[order], lower, upper, observed, (label, "prediction")
+        ).plot(ax)
+
+    @classmethod
+    def from_forecast(
+        cls, forecast: Any, history: Any = None, *, ax: Any = None
+    ) -> Self:
+        """Plot the table from `AutoregressiveBootstrap.forecast`, after its `history`."""
+        observed = None
+        if history is not None:
+            observed = np.arange(1 - len(history), 1), as_floats(history)[:, 0]
+        centre, lower, upper = forecast[["forecast", "lower", "upper"]].to_numpy().T
+        labels = "Steps ahead", "forecast"
+        return cls(
+            forecast.index.to_numpy(), centre, lower, upper, observed, labels
+        ).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        single, series = len(self.x) == 1, self.labels[1] == "forecast"
+        band = {
+            "color": "#c9dded",
+            "label": "interval",
+            "linewidth": 8 if single else 0,
+        }
+        ax.fill_between(self.x, self.lower, self.upper, **band)
+        if self.observed is not None:
+            style = "-" if series else "."
+            ax.plot(*self.observed, style, color="0.35", lw=1, ms=4, label="observed")
+        ax.plot(
+            self.x,
+            self.centre,
+            "o" if single else "-",
+            color="C0",
+            label=self.labels[1],
+        )
+        ax.set_xlabel(text(self.labels[0]))
+        ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))

@@ -1,0 +1,164 @@
+"""Plots of a simulation study."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_choice, listing
+from ._display import Display, text
+
+_KEYS = ("estimator", "term", "n", "n_resamples")
+_AXES = {"n": "Sample size n", "n_resamples": "Resamples B"}
+
+
+def _cells(table: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
+    """The table split by those of the keys that vary, with a label for each part."""
+    varying = [key for key in keys if table[key].nunique(dropna=False) > 1]
+    if not varying:
+        return [("", table)]
+    prefixes = {"n": "n = ", "n_resamples": "B = "}
+
+    def label(values: tuple[Any, ...]) -> str:
+        shown = (
+            prefixes.get(key, "")
+            + (f"{value:g}" if isinstance(value, float) else str(value))
+            for key, value in zip(varying, values)
+            if not pd.isna(value)
+        )
+        return text(", ".join(shown), 60)
+
+    return [
+        (label(k), part) for k, part in table.groupby(varying, sort=False, dropna=False)
+    ]
+
+
+def _check_column(name: str, column: str, table: pd.DataFrame) -> None:
+    if column not in table:
+        others = [c for c in table if c not in _KEYS and not c.endswith("_error")]
+        raise ValueError(
+            f"{name}={column!r} is not a column. Pass one of {listing(others, 12)}."
+        )
+
+
+class SimulationDisplay(Display):
+    """One column of `simulate`'s table against n or B, with 95% error bars.
+
+    Parameters
+    ----------
+    table : DataFrame
+    y : str, default="coverage"
+        The column, such as "mse" or "bagged_mse".
+    x : {"n", "n_resamples"}, default="n"
+    reference : float, default=None
+        Where to draw a level line, such as the nominal coverage.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skboot import JackknifeSE
+    >>> from skboot.plots import SimulationDisplay
+    >>> from skboot.simulation import simulate
+    >>> table = simulate(stats.norm(), 0, JackknifeSE(), n=[5, 20], n_samples=50)
+    >>> SimulationDisplay.from_results(table, y="mse").ax_.get_ylabel()
+    'mse'
+    """
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        y: str = "coverage",
+        x: str = "n",
+        reference: float | None = None,
+    ) -> None:
+        _check_column("y", y, table)
+        self.table, self.y, self.x = table, y, check_choice("x", x, _AXES)
+        self.reference = reference
+
+    @classmethod
+    def from_results(
+        cls, table: pd.DataFrame, *, ax: Any = None, **options: Any
+    ) -> Self:
+        """Plot `simulate`'s table; `options` are those of the class."""
+        return cls(table, **options).plot(ax)
+
+    def _size(self) -> tuple[float, float]:
+        return 7.5, 4.0
+
+    def _draw(self, ax: Any) -> None:
+        table = self.table.dropna(subset=self.x)
+        cells = _cells(table, [key for key in _KEYS if key != self.x])
+        for i, (label, part) in enumerate(cells):
+            part = part.sort_values(self.x)
+            errors = 1.96 * part.get(f"{self.y}_error", 0)
+            # Lines are nudged apart, so that their error bars do not hide each other.
+            x = part[self.x].astype(float) * 1.015 ** (i - (len(cells) - 1) / 2)
+            ax.errorbar(
+                x, part[self.y], errors, marker="os^D"[i // 10 % 4], ms=4, label=label
+            )
+        if self.reference is not None:
+            ax.axhline(self.reference, color="0.6", linewidth=0.8, zorder=0)
+        ax.set(xscale="log", xlabel=_AXES[self.x], ylabel=self.y.replace("_", " "))
+        ticks = np.unique(table[self.x].astype(int))
+        ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+        ax.set_xticks([], minor=True)
+        if 0 < 30 * table[self.y].min() < table[self.y].max():
+            ax.set_yscale("log")
+        if len(cells) > 1:
+            ax.legend(
+                frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
+            )
+
+
+class SimulationBoxDisplay(Display):
+    """Box plots of one result over the samples of a simulation.
+
+    Parameters
+    ----------
+    samples : DataFrame
+        The second result of ``simulate(..., return_samples=True)``.
+    column : str, default="estimate"
+        Such as "bagged" or "variance_estimate".
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skboot import JackknifeSE
+    >>> from skboot.plots import SimulationBoxDisplay
+    >>> from skboot.simulation import simulate
+    >>> _, samples = simulate(
+    ...     stats.norm(), 0, JackknifeSE(), n=[5, 20], n_samples=50, return_samples=True
+    ... )
+    >>> len(SimulationBoxDisplay.from_results(samples).ax_.get_yticks())
+    2
+    """
+
+    def __init__(self, samples: pd.DataFrame, column: str = "estimate") -> None:
+        _check_column("column", column, samples)
+        self.samples, self.column = samples, column
+
+    @classmethod
+    def from_results(
+        cls, samples: pd.DataFrame, *, ax: Any = None, **options: Any
+    ) -> Self:
+        """Plot `simulate`'s samples; `options` are those of the class."""
+        return cls(samples, **options).plot(ax)
+
+    def _size(self) -> tuple[float, float]:
+        return 7.5, 1.2 + 0.3 * len(_cells(self.samples, list(_KEYS)))
+
+    def _draw(self, ax: Any) -> None:
+        from matplotlib import __version_info__ as version
+
+        cells = _cells(self.samples, list(_KEYS))
+        sideways = (
+            {"orientation": "horizontal"} if version >= (3, 10) else {"vert": False}
+        )
+        values = [part[self.column].dropna() for _, part in cells]
+        ax.boxplot(values, widths=0.6, flierprops={"marker": ".", "ms": 2}, **sideways)
+        ax.set_yticks(range(1, len(cells) + 1), [label for label, _ in cells])
+        ax.invert_yaxis()
+        ax.set_xlabel(self.column.replace("_", " "))
+        if self.column in ("estimate", "bagged"):
+            for row, (_, part) in enumerate(cells, start=1):
+                ax.vlines(part["truth"].iloc[0], row - 0.5, row + 0.5, color="C0", lw=1)
