@@ -14,7 +14,7 @@ from ._batch import Plan
 from ._checks import Array, is_auto
 from ._forms import StatisticForm
 from ._options import Options
-from ._runner import Job, Outcome, Progress, Stream, generator, run
+from ._runner import Job, Outcome, Progress, Stream, generator, one_blas_thread, run
 from ._studentize import ByFormula, WithStandardErrors
 from .exceptions import MonteCarloWarning, Note
 from .inference._binning import Bins
@@ -46,14 +46,18 @@ class Analysis:
             options,
             seed,
         )
-        self.plan = plan = scheme._plan(
-            target.data, target, generator(seed, Stream.PLAN)
-        )
+        # Idle BLAS threads spin for a while, and would take cores from a kernel.
+        with one_blas_thread(options.engine == "auto" and target.form() is not None):
+            self._analyse(keep)
+
+    def _analyse(self, keep: int) -> None:
+        target, rng = self.target, generator(self.seed, Stream.PLAN)
+        self.plan = plan = self.scheme._plan(target.data, target, rng)
         self._check()
         self.form = target.form(fixed_design=plan.moves == "responses")
         self.formula = None if self.form is None else self.form.formula(plan)
         self.notes = [*target.notes, *plan.notes]
-        with Progress(options.progress) as self.progress:
+        with Progress(self.options.progress) as self.progress:
             self.job = self._job(keep)
             self.outcome, sample = self._resample()
             self.sample = self._completed(sample)
@@ -112,13 +116,13 @@ class Analysis:
             plan, target, self.seed, raises=options.on_failure == "raise", keep=keep
         )
         asked = options.interval in STUDENTIZED
+        wanted = asked or _choice.is_small(plan, len(target.names))
         if options.std_error is not None:
             check_method("interval", "studentized", plan.methods)
         if options.std_error is not None or (asked and self.formula is None):
             job.target = WithStandardErrors(target, self.scheme, options.std_error)
-        elif self.formula is not None and self._allows("studentized"):
-            if asked or _choice.is_small(plan, len(target.names)):
-                job.sides["covariance"] = ByFormula(self.formula, plan)
+        elif self.formula is not None and wanted and self._allows("studentized"):
+            job.sides["covariance"] = ByFormula(self.formula, plan)
         if plan.has_scores:
             job.sides["scores"] = plan.scores
         if job.target is target and not keep:
@@ -213,8 +217,7 @@ class Analysis:
 
     def _completed(self, sample: Sample) -> Sample:
         """Add the centre, the standard errors and the influence values."""
-        plan, centring = self.plan, self.plan.centring()
-        centre = None if centring is None else average(self._auxiliary(centring))
+        plan, centre = self.plan, self._centre()
         sample = replace(
             sample, centre=centre, standard_errors=self._studentizer(sample)
         )
@@ -227,6 +230,14 @@ class Analysis:
         rng = generator(self.seed, Stream.AUXILIARY)
         values = influence_values(plan, self.formula, count, rng, self._auxiliary)
         return replace(sample, influence=values)
+
+    def _centre(self) -> Array | None:
+        if (frequencies := self.plan.frequencies()) is None:
+            return None
+        if self.formula is None or self.plan.data.n <= _choice.SMALL_ROWS:
+            return average(self._auxiliary(self.plan.centring(frequencies)))
+        influence = np.nan_to_num(self.formula.data_influence)
+        return self.target.estimate + (frequencies - 1) @ influence
 
     def _studentizer(self, sample: Sample) -> Studentizer | None:
         job, k = self.job, len(sample.estimate)

@@ -212,18 +212,12 @@ class ResponseBatch(Batch):
     fitted: Array
     """Shape (n, outputs)."""
 
-    def noise(self, part: slice) -> Array:
-        """Shape (resamples, n, outputs)."""
-        raise NotImplementedError
+    def sums(self, table: Table) -> Array:
+        """The noise's products with the columns of a table that the plan has prepared.
 
-    def project(self, matrix: Array) -> Array:
-        """``matrix.T @ noise`` for each resample: (resamples, columns, outputs)."""
-        n, outputs = self.fitted.shape
-        products = []
-        for part in parts(self.size, n * outputs, 2 * PIECE):
-            noise = self.noise(part).transpose(0, 2, 1).reshape(-1, n)
-            products.append((noise @ matrix).reshape(-1, outputs, matrix.shape[1]))
-        return np.concatenate(products).transpose(0, 2, 1)
+        Shape (resamples, outputs * columns).
+        """
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -305,12 +299,16 @@ class Plan:
         """Turn the statistic's values on the resamples into replicates."""
         return replicates
 
-    def centring(self) -> Plan | None:
-        """Resamples whose mean statistic is the truth of the resampling world.
+    def frequencies(self) -> Array | None:
+        """How often each row is drawn on average, unless all are drawn equally often.
 
-        None if that is the estimate itself.
+        The truth of the resampling world is then not the estimate.
         """
         return None
+
+    def centring(self, frequencies: Array) -> Plan:
+        """Resamples whose mean statistic is that at the given `frequencies`."""
+        raise NotImplementedError
 
     def jackknife(self, most: int, rng: np.random.Generator) -> Plan | None:
         """A plan that leaves out what this one draws, in about `most` fits."""

@@ -29,6 +29,9 @@ from ._data import Data
 from .exceptions import NoEstimate, ResampleError
 from .kernels import Kernel, Shortcut
 
+WORTH_THREADS = 0.08
+"""Seconds of a kernel's work below which starting threads gains nothing."""
+
 Span = tuple[int, int, int, int]
 """A chunk's start and size, and the first and last-plus-one resample wanted of it."""
 
@@ -43,7 +46,7 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 class Computable(Protocol):
@@ -152,15 +155,22 @@ def run(
     progress.total += stop - start
     chunks = job.plan.chunks(start, stop)
     workers = effective_n_jobs(n_jobs)
-    # Starting threads takes longer than a kernel needs for a small job.
-    small = (stop - start) * job.plan.n_units < 3e6 and not job.sides
-    if job.kernel and (small or len(chunks) == 1 or isinstance(job.kernel, Shortcut)):
+    if isinstance(job.kernel, Shortcut) or (job.kernel and len(chunks) == 1):
         workers = 1
     outcome = Outcome()
-    with _recording(outcome), _one_blas_thread(job):
+
+    def here(some: list[tuple[int, int]]) -> None:
+        for at, size in some:
+            _compute(job, (at, size, 0, size), outcome, progress.advance)
+
+    with _recording(outcome), one_blas_thread(job.kernel is not None):
+        if job.kernel and workers > 1 and len(chunks) >= 8:
+            began = time.perf_counter()
+            here([chunks.pop(0)])
+            if (time.perf_counter() - began) * len(chunks) < WORTH_THREADS:
+                workers = 1
         if workers == 1:
-            for at, size in chunks:
-                _compute(job, (at, size, 0, size), outcome, progress.advance)
+            here(chunks)
         else:
             for part in _in_parallel(job, _tasks(job, chunks, workers), n_jobs):
                 outcome.extend(part)
@@ -197,7 +207,7 @@ def _task(job: Job, spans: list[Span], parent: int) -> Outcome:
     here = os.getpid() == parent
     with (
         nullcontext() if here else _recording(outcome),
-        nullcontext() if here else _one_blas_thread(job),
+        nullcontext() if here else one_blas_thread(job.kernel is not None),
     ):
         for span in spans:
             _compute(job, span, outcome, lambda count: None)
@@ -311,8 +321,6 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _one_blas_thread(job: Job) -> AbstractContextManager[Any]:
+def one_blas_thread(wanted: bool = True) -> AbstractContextManager[Any]:
     """Kernels get their cores from `n_jobs` alone, so that it changes no rounding."""
-    if job.kernel is None:
-        return nullcontext()
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return _thread_pools().limit(limits=1, user_api="blas") if wanted else nullcontext()

@@ -7,6 +7,7 @@ the coverage in percent, then the median length.
 """
 
 import argparse
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +16,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from arch.bootstrap import CircularBlockBootstrap, IIDBootstrap, optimal_block_length
 from joblib import Parallel, delayed
 from scipy import signal, special, stats
 from sklearn.base import BaseEstimator
@@ -63,10 +63,14 @@ def scipy_bca(statistic: Any, columns: list[Any], seed: int) -> Any:
 
 
 def arch_default(statistic: Any, columns: list[Any], seed: int) -> Any:
+    from arch.bootstrap import IIDBootstrap
+
     return IIDBootstrap(*columns, seed=seed).conf_int(statistic, 1000)
 
 
 def arch_blocks(statistic: Any, columns: list[Any], seed: int) -> Any:
+    from arch.bootstrap import CircularBlockBootstrap, optimal_block_length
+
     length = max(1, round(optimal_block_length(columns[-1])["circular"].item()))
     return CircularBlockBootstrap(length, *columns, seed=seed).conf_int(statistic, 1000)
 
@@ -420,6 +424,7 @@ PARTS = {
 }
 
 if __name__ == "__main__":
+    del sys.path[0]  # Or numba, in the peers, takes coverage.py for the package.
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS))
     parser.add_argument("--samples", type=int, default=2000)

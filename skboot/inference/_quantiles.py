@@ -42,6 +42,8 @@ class Quantiles:
 def average(values: Array, weights: Array | None = None) -> Array:
     """The mean of each column's values that are not missing."""
     valid = ~np.isnan(values)
-    mass = np.ones(len(values)) if weights is None else weights
-    total = mass @ valid
-    return mass @ np.where(valid, values, 0) / np.where(total > 0, total, np.nan)
+    if weights is None and valid.all():
+        return values.mean(axis=0)
+    mass = valid if weights is None else valid * weights[:, None]
+    total = mass.sum(axis=0)
+    return (mass * np.where(valid, values, 0)).sum(0) / np.where(total > 0, total, np.nan)

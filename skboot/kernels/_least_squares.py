@@ -3,7 +3,6 @@
 Each solves for the change from the full fit, in the form's orthonormal basis.
 """
 
-from functools import cached_property
 
 import numpy as np
 
@@ -39,14 +38,14 @@ class _LeastSquares(LinearKernel):
 class NewResponses(_LeastSquares):
     """With X fixed, the terms are one fixed matrix times the responses."""
 
-    @cached_property
-    def weighted(self) -> Array:
-        form = self.form
-        return form.Z if form.weights is None else form.Z * form.weights[:, None]
+    def __init__(self, form: LinearForm, plan: Plan) -> None:
+        super().__init__(form, plan)
+        self.weighted = form.Z if form.weights is None else form.Z * form.weights[:, None]
+        self.table = plan.prepare(Table(self.weighted))
 
     def __call__(self, batch: ResponseBatch) -> Array:
-        projected = self.weighted.T @ batch.fitted + batch.project(self.weighted)
-        return self.form.terms(self.form.inverse @ projected)
+        noise = batch.sums(self.table).reshape(batch.size, -1, self.q).transpose(0, 2, 1)
+        return self.form.terms(self.form.inverse @ (self.weighted.T @ batch.fitted + noise))
 
 
 class NewRows(_LeastSquares):

@@ -12,6 +12,7 @@ from ..exceptions import Note, ReliabilityWarning
 from ._base import Model, Scheme
 from ._block_length import choose_block_length
 from ._leave_out import LeaveOutPlan, block_df
+from ._uniform import uniform
 from ._units import Units, ranges
 
 KINDS = ("circular", "moving", "nonoverlapping", "stationary")
@@ -67,8 +68,9 @@ class BlockPlan(Plan):
         lengths = self.lengths[None]
         if self.kind == "stationary":
             lengths = self._geometric_lengths(size, rng)
-        starts = rng.integers(self.choices, size=(size, lengths.shape[1]))
-        starts *= self.step
+        starts = uniform(rng, self.choices, (size, lengths.shape[1]))
+        if self.step > 1:
+            starts *= self.step
         return BlockBatch(self.data, starts, lengths)
 
     def _geometric_lengths(self, size: int, rng: np.random.Generator) -> Array:
@@ -85,7 +87,7 @@ class BlockPlan(Plan):
             return table
         return BlockTable(table.tile(slice(None)), self.block_length)
 
-    def centring(self) -> Plan | None:
+    def frequencies(self) -> Array | None:
         n = self.data.n
         starts = np.arange(self.choices) * self.step
         expected = np.zeros(2 * n + 1)
@@ -93,7 +95,11 @@ class BlockPlan(Plan):
             expected[starts] += repeats
             expected[starts + length] -= repeats
         expected = np.cumsum(expected)[:-1].reshape(2, n).sum(axis=0)
-        return None if np.ptp(expected) == 0 else _Expected(self, expected)
+        return None if np.ptp(expected) == 0 else expected / self.choices
+
+    def centring(self, frequencies: Array) -> Plan:
+        # Frequencies are multiples of 1 / choices, so that many copies are exact.
+        return _Expected(self.data, frequencies, min(self.choices, 128))
 
     def jackknife(self, most: int, rng: np.random.Generator) -> Plan | None:
         n = self.data.n
@@ -151,7 +157,13 @@ class BlockTable(Table):
         rest = starts[:, whole:]
         partial = self.running.take(rest + lengths[:, whole:], axis=0)
         partial -= self.running.take(rest, axis=0)
-        return self.windows.take(starts[:, :whole], axis=0).sum(1) + partial.sum(1)
+        return self._window_sums(starts, whole) + partial.sum(1)
+
+    def _window_sums(self, starts: Array, whole: int) -> Array:
+        if not whole:
+            return np.zeros(1)
+        windows = self.windows.take(starts, axis=0, mode="clip")[:, :whole]
+        return windows.sum(axis=1)
 
 
 class BlockBatch(RowBatch):
@@ -200,11 +212,10 @@ class _Expected(Plan):
 
     stackable = False
 
-    def __init__(self, plan: BlockPlan, expected: Array) -> None:
-        super().__init__(plan.data)
-        self.reached = np.cumsum(expected) / plan.choices
-        # Frequencies are multiples of 1 / choices, so that many copies are exact.
-        self.copies = self.size = min(plan.choices, 128)
+    def __init__(self, data: Data, frequencies: Array, copies: int) -> None:
+        super().__init__(data)
+        self.reached = np.cumsum(frequencies)
+        self.copies = self.size = copies
 
     def draw(self, start: int, size: int, rng: np.random.Generator) -> CountBatch:
         offsets = (np.c_[start : start + size] + 0.5) / self.copies

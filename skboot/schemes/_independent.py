@@ -8,7 +8,7 @@ from .._batch import Batch, Plan
 from .._checks import Array, check_between, check_integer, is_auto
 from .._data import Data
 from ._base import Model, Scheme
-from ._tiles import TILED_FROM, TiledBatch, tiled_chunk_size
+from ._uniform import TILED_FROM, TiledBatch, tiled_chunk_size, uniform
 from ._unit_plan import UnitPlan
 from ._units import UnitBatch
 
@@ -49,9 +49,9 @@ class IndependentPlan(UnitPlan):
     def _draw_units(self, size: int, rng: np.random.Generator) -> Array:
         sizes = self.units.stratum_sizes
         if len(sizes) == 1:
-            return rng.integers(sizes[0], size=(size, self.drawn[0]))
+            return uniform(rng, int(sizes[0]), (size, self.drawn[0]))
         if len(sizes) <= 32:
-            each = [rng.integers(n, size=(size, m)) for n, m in zip(sizes, self.drawn)]
+            each = [uniform(rng, int(n), (size, m)) for n, m in zip(sizes, self.drawn)]
             within = np.concatenate(each, axis=1)
         else:
             bounds = np.repeat(sizes, self.drawn)

@@ -8,23 +8,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from .._batch import Arrays, ResponseBatch, Stack
+from .._batch import PIECE, Arrays, ResponseBatch, Stack, Table, parts
 from .._checks import Array, check_choice
 from .._data import Data, like, refuse
 from ..exceptions import Note, ReliabilityWarning
 from ._base import Model, Scheme
+from ._uniform import signs, uniform
 from ._unit_plan import UnitPlan
 from ._units import Units
 
 Shape = tuple[int, int]
-
-
-def _rademacher(rng: np.random.Generator, shape: Shape) -> Array:
-    count = shape[0] * shape[1]
-    bits = np.unpackbits(
-        np.frombuffer(rng.bytes(-(-count // 8)), np.uint8), count=count
-    )
-    return (2 * bits.view(np.int8) - 1).reshape(shape)
 
 
 def _mammen(rng: np.random.Generator, shape: Shape) -> Array:
@@ -34,7 +27,7 @@ def _mammen(rng: np.random.Generator, shape: Shape) -> Array:
 
 def _webb(rng: np.random.Generator, shape: Shape) -> Array:
     values = np.sqrt([0.5, 1, 1.5])
-    return np.concatenate([values, -values]).take(rng.integers(6, size=shape))
+    return np.concatenate([values, -values]).take(uniform(rng, 6, shape))
 
 
 def _normal(rng: np.random.Generator, shape: Shape) -> Array:
@@ -42,7 +35,7 @@ def _normal(rng: np.random.Generator, shape: Shape) -> Array:
 
 
 MULTIPLIERS: dict[str, Callable[[np.random.Generator, Shape], Array]] = {
-    "rademacher": _rademacher,
+    "rademacher": signs,
     "mammen": _mammen,
     "webb": _webb,
     "normal": _normal,
@@ -90,6 +83,10 @@ class ErrorPlan(UnitPlan):
         self.standardized = residuals * self.root
 
     def noise(self, draws: Array) -> Array:
+        """Shape (resamples, n, outputs)."""
+        raise NotImplementedError
+
+    def sums(self, draws: Array, table: Table) -> Array:
         raise NotImplementedError
 
 
@@ -114,17 +111,21 @@ class ResidualPlan(ErrorPlan):
     def draw(self, start: int, size: int, rng: np.random.Generator) -> ResponseBatch:
         n = self.data.n
         if len(self.strata[0]) == n:
-            return _Errors(self, rng.integers(n, size=(size, n)))
+            return _Errors(self, uniform(rng, n, (size, n)))
         draws = np.tile(np.arange(n), (size, 1))
         for rows in self.strata:
             draws[:, rows] = rng.choice(rows, (size, len(rows)))
         return _Errors(self, draws)
 
     def noise(self, draws: Array) -> Array:
-        noise = self.pool.take(draws, axis=0)
+        noise = self.pool.take(draws, axis=0, mode="clip")
         if self.data.weights is not None:
             noise /= np.where(self.root > 0, self.root, 1)
         return noise
+
+    def sums(self, draws: Array, table: Table) -> Array:
+        noise = self.noise(draws).transpose(0, 2, 1).reshape(-1, table.n)
+        return table.weigh(noise).reshape(len(draws), -1)
 
 
 class WildPlan(ErrorPlan):
@@ -145,21 +146,29 @@ class WildPlan(ErrorPlan):
     def noise(self, draws: Array) -> Array:
         return self.units.spread(draws)[..., None] * self.residuals
 
+    def prepare(self, table: Table) -> Table:
+        products = self.residuals[:, :, None] * table.values[:, None]
+        return Table(self.unit_influence(products.reshape(table.n, -1)))
+
+    def sums(self, draws: Array, table: Table) -> Array:
+        return table.weigh(draws)
+
 
 class _Errors(ResponseBatch):
     def __init__(self, plan: ErrorPlan, draws: Array) -> None:
         super().__init__(plan.data, len(draws))
         self.plan, self.draws, self.fitted = plan, draws, plan.fitted
 
-    def noise(self, part: slice) -> Array:
-        return self.plan.noise(self.draws[part])
+    def sums(self, table: Table) -> Array:
+        pieces = parts(self.size, table.n, 4 * PIECE)
+        return np.concatenate([self.plan.sums(self.draws[p], table) for p in pieces])
 
     def resample(self, i: int) -> Data:
-        y = like(self.data.y, self.fitted + self.noise(slice(i, i + 1))[0])
+        y = like(self.data.y, self.fitted + self.plan.noise(self.draws[i : i + 1])[0])
         return replace(self.data.copy(), y=y)
 
     def stack(self, part: slice, arrays: Arrays) -> Stack:
-        y, units = self.fitted + self.noise(part), self.plan.units
+        y, units = self.fitted + self.plan.noise(self.draws[part]), self.plan.units
         if units.codes is None:
             return replace(arrays.gather(), y=y)
         rows = units.rows(np.arange(units.count))

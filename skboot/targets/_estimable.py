@@ -94,7 +94,7 @@ def constant_columns(X: Any, intercept: bool) -> tuple[Array, bool]:
         # A glance at a few rows clears nearly every column.
         level = X[0]
         constant = (X[:: max(1, len(X) // 16)] == level).all(axis=0)
-        constant[constant] = (X[:, constant] == level).all(axis=0)
+        constant[constant] = (X[:, constant] == level[constant]).all(axis=0)
     if not intercept:
         constant &= level == 0
     return constant, bool(level[constant].any())
