@@ -15,7 +15,7 @@ from ._checks import Array, is_auto
 from ._forms import StatisticForm
 from ._options import Options
 from ._runner import Job, Outcome, Progress, Stream, generator, one_blas_thread, run
-from ._studentize import ByFormula, WithStandardErrors
+from ._studentize import ByFormula, WithStandardErrors, linearized
 from .exceptions import MonteCarloWarning, Note
 from .inference._binning import Bins
 from .inference._diagnostics import diagnose, tail_notes
@@ -28,6 +28,8 @@ from .inference._variance import Jackknife, VarianceRule, check_variance
 from .kernels import Kernel, Shortcut, find_kernel
 from .schemes._base import Scheme
 from .schemes._independent import IndependentPlan
+from .schemes._leave_out import LeaveOutPlan
+from .schemes._units import Units
 from .targets import Target
 
 MOST_CELLS = 5 * 10**8
@@ -123,6 +125,9 @@ class Analysis:
             job.target = WithStandardErrors(target, self.scheme, options.std_error)
         elif self.formula is not None and wanted and self._allows("studentized"):
             job.sides["covariance"] = ByFormula(self.formula, plan)
+        elif _choice.linearizes(plan, len(target.names), options):
+            rows = LeaveOutPlan(plan.data, Units(plan.data.n, None, None))
+            job.sides["covariance"] = ByFormula(linearized(self._auxiliary(rows)), plan)
         if plan.has_scores:
             job.sides["scores"] = plan.scores
         if job.target is target and not keep:
@@ -261,7 +266,8 @@ class Analysis:
         )
         if not is_auto(options.interval):
             return defaults
-        by_formula = self.formula if "covariance" in self.job.sides else None
+        side = self.job.sides.get("covariance")
+        by_formula = side.formula if isinstance(side, ByFormula) else None
         method = _choice.choose_interval(plan, self.form, by_formula)
         if options.std_error is not None:
             method = "symmetric" if plan.serial else "studentized"

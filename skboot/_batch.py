@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -331,3 +331,20 @@ class Plan:
         count = totals.shape[1]
         centred = totals - totals.mean(axis=1, keepdims=True)
         return centred.transpose(0, 2, 1) @ centred * (count / (count - 1))
+
+
+class Computable:
+    """All that the runner asks of a target."""
+
+    estimate: Array
+
+    def fit(self, data: Data, seed: int) -> Any:
+        raise NotImplementedError
+
+    def terms(self, fit: Any, data: Data) -> Array:
+        """The terms' values, in the order of `estimate`, and NaN where missing."""
+        raise NotImplementedError
+
+    def nothing_estimated(self) -> Exception:
+        """The cause to report when every term of a resample is missing."""
+        return ValueError("The statistic is NaN or infinite.")

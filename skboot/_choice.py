@@ -7,8 +7,9 @@ examples/benchmarks/coverage.py, and is tabled in docs/intervals.md.
 import numpy as np
 
 from ._batch import Plan
-from ._checks import Array
+from ._checks import Array, is_auto
 from ._forms import Form, Formula, StatisticForm
+from ._options import Options
 from .inference._monte_carlo import FEWEST, required_resamples
 from .inference._quantiles import average
 from .inference._sample import Sample
@@ -23,6 +24,17 @@ def is_small(plan: Plan, k: int) -> bool:
     return (plan.data.n <= SMALL_ROWS or plan.n_units <= FEW_UNITS) and k <= FEW_TERMS
 
 
+def linearizes(plan: Plan, k: int, options: Options) -> bool:
+    """Whether to spend a fit on each row, to studentize blocks that have no formula.
+
+    Without studentizing they cover far too seldom. It at most doubles the fits.
+    """
+    count = FEWEST if is_auto(options.n_resamples) else options.n_resamples
+    blocks = plan.unit == "blocks" and plan.combination is None
+    cheap = plan.data.n <= min(SMALL_ROWS, count) and k <= FEW_TERMS
+    return blocks and cheap and is_auto(options.interval)
+
+
 def choose_interval(plan: Plan, form: Form | None, formula: Formula | None) -> str:
     """`formula` is given only if the resamples are studentized by it."""
     if plan.interval is not None:
@@ -33,7 +45,7 @@ def choose_interval(plan: Plan, form: Form | None, formula: Formula | None) -> s
         and not plan.serial
     ):
         return "percentile"
-    if formula is None or (plan.serial and formula.interval == "percentile"):
+    if formula is None:
         return plain_interval(plan)
     return "symmetric" if plan.serial or plan.unit == "clusters" else formula.interval
 

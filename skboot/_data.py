@@ -242,7 +242,26 @@ def as_floats(values: Any) -> Array:
     elif isinstance(values, pd.DataFrame | pd.Series):
         values = values.to_numpy(dtype=float, na_value=np.nan)
     array = np.asarray(values, dtype=float)
-    return array.reshape(len(array), -1)
+    return array if array.ndim == 2 else array.reshape(len(array), -1)
+
+
+def numeric_columns(*tables: Any) -> Array:
+    """Those columns that hold numbers, centred, with zero where one is missing."""
+    each = []
+    for table in tables:
+        if sparse.issparse(table):  # The fullest columns stand for a wide matrix.
+            table = table[:, np.argsort(-np.diff(table.tocsc().indptr))[:100]].toarray()
+        if isinstance(table, list):
+            table = np.empty((len(table), 0))
+        if not isinstance(table, pd.DataFrame | pd.Series):
+            table = np.asarray(table).reshape(n_rows(table), -1)
+        if not isinstance(table, np.ndarray) or table.dtype.kind not in "biuf":
+            table = pd.DataFrame(table).infer_objects().select_dtypes(["number", bool])
+        each.append(as_floats(table))
+    values = np.hstack(each)
+    finite = np.isfinite(values)
+    values[~finite] = 0
+    return (values - values.sum(axis=0) / np.maximum(finite.sum(axis=0), 1)) * finite
 
 
 def check_numbers(values: Any, name: str, user: str) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ._batch import Plan
 from ._checks import listing
+from ._data import numeric_columns
 from ._runner import Outcome
 from .exceptions import (
     MissingTermWarning,
@@ -20,13 +21,13 @@ from .exceptions import (
 from .inference._diagnostics import rough_jackknife
 from .inference._sample import Sample
 from .targets import Target
-from .targets._base import numeric_columns
 
 FEW_UNITS = {"clusters": 8, "blocks": 5}
 
 
-def check_failures(outcome: Outcome) -> None:
-    if 2 * outcome.n_errors > outcome.size or outcome.size - outcome.n_failed < 2:
+def check_failures(outcome: Outcome, needed: int = 0) -> None:
+    """Raise if most resamples ended in errors, or fewer than `needed` gave numbers."""
+    if 2 * outcome.n_errors > outcome.size or outcome.size - outcome.n_failed < needed:
         raise ResampleError(
             f"{outcome.n_failed:,} of {outcome.size:,} resamples failed, too many for a "
             'result. Pass on_failure="raise" to see where, and strata= if a rare class '
@@ -96,10 +97,7 @@ def _looks_rough(sample: Sample, target: Target) -> bool:
     if target.sparse_terms or not (rough := rough_jackknife(sample)).any():
         return False
     # A share or a count also has few values, but only if the data are as discrete.
-    try:
-        columns = [numeric_columns(part)[:2000] for part in target.data.arguments]
-    except ValueError:
-        return False
+    columns = [numeric_columns(part)[:2000] for part in target.data.arguments]
     varied = max(len(np.unique(part, axis=0)) for part in columns) > 4
     return varied and bool((rough & (sample.std_error > 0)).any() or rough.all())
 

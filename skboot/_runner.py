@@ -12,20 +12,20 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cache
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
-from ._batch import Batch, Plan
+from ._batch import Batch, Computable, Plan
 from ._checks import Array
-from ._data import Data
 from .exceptions import NoEstimate, ResampleError
 from .kernels import Kernel, Shortcut
 
@@ -46,18 +46,9 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
-
-
-class Computable(Protocol):
-    """All that the runner asks of a target."""
-
-    @property
-    def estimate(self) -> Array: ...
-
-    def fit(self, data: Data, seed: int) -> Any: ...
-
-    def terms(self, fit: Any, data: Data) -> Array: ...
+    return np.random.Generator(
+        np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
+    )
 
 
 @dataclass(eq=False)
@@ -198,7 +189,13 @@ def _in_parallel(
         parallel = Parallel(return_as="generator", batch_size=1, **options)
     except ValueError:  # This backend can return results only when all are done.
         parallel = Parallel(batch_size=1, **options)
-    return parallel(delayed(_task)(job, spans, os.getpid()) for spans in tasks)
+    try:
+        yield from parallel(delayed(_task)(job, spans, os.getpid()) for spans in tasks)
+    except (BrokenExecutor, CancelledError) as error:
+        raise RuntimeError(
+            "A worker was lost, with its share of the resamples. It may have run out of "
+            "memory. Fit again: the same random_state gives the same replicates."
+        ) from error
 
 
 def _task(job: Job, spans: list[Span], parent: int) -> Outcome:
@@ -226,7 +223,7 @@ def _compute(
             values = job.kernel.sample(size, rng)
         values[~np.isfinite(values)] = np.nan
         if failed := int(np.isnan(values).all(axis=1).sum()):
-            _fail(job, outcome, NoEstimate(_NOT_FINITE), failed)
+            _fail(job, outcome, job.target.nothing_estimated(), failed)
         outcome.values.append(values)
         tick(size)
         return
@@ -263,9 +260,6 @@ def _compute(
         )
 
 
-_NOT_FINITE = "The statistic is NaN or infinite."
-
-
 def _refit(
     job: Job, batch: Batch, i: int, seed: int, keep: bool, outcome: Outcome
 ) -> Array | float:
@@ -274,7 +268,7 @@ def _refit(
         fit = job.target.fit(data, seed)
         values = job.target.terms(fit, data)
         if not np.isfinite(values).any() and not np.isnan(job.target.estimate).all():
-            raise NoEstimate(_NOT_FINITE)
+            raise job.target.nothing_estimated()
     except MemoryError:
         raise
     except Exception as error:

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ._batch import Batch, Plan, Stack, parts
+from ._batch import Arrays, Batch, Computable, Plan, Stack, parts
 from ._checks import Array
 from ._data import Data
-from ._forms import Formula
+from ._forms import Formula, StatisticForm
 from ._runner import Job, Stream, generator, run
 from ._terms import Terms
+from .inference._quantiles import average
 from .inference._sample import Sample
 from .schemes._base import Scheme
+from .statistics import Mean
 from .targets import Target
 
 INNER_RESAMPLES = 50
@@ -68,6 +70,12 @@ class ByFormula:
         return np.diagonal(covariances, axis1=1, axis2=2).copy()
 
 
+def linearized(left_out: Array) -> Formula:
+    """The formula of the mean that approximates a statistic, from its jackknife."""
+    pseudo_values = np.nan_to_num(average(left_out) - left_out) * (len(left_out) - 1)
+    return StatisticForm(Mean(), Arrays(pseudo_values))
+
+
 def _unit_totals(influence: Array, ends: Array) -> Array:
     b, m, k = influence.shape
     ends = np.broadcast_to(ends, (b, ends.shape[1]))
@@ -78,7 +86,7 @@ def _unit_totals(influence: Array, ends: Array) -> Array:
     return totals
 
 
-class WithStandardErrors:
+class WithStandardErrors(Computable):
     """A target whose terms are followed by their standard errors."""
 
     def __init__(
@@ -98,6 +106,9 @@ class WithStandardErrors:
                     f"std_error must return {len(target.names)} non-negative number(s), "
                     f"one for each term, but returned {self.std_error}."
                 )
+
+    def nothing_estimated(self) -> Exception:
+        return self.target.nothing_estimated()
 
     def _in_order(self, values: Array) -> Array:
         names = self.aligner.names

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ._batch import Batch, Plan
+from ._batch import Batch, Computable, Plan
 from ._checks import Array, check_integer, check_seed, listing
 from ._data import Data
 from ._notes import check_failures
@@ -120,7 +120,7 @@ def simulate(
                 trial = _Trial(estimator, truth, plan.make(np.random.default_rng(seed)))
                 job = Job(plan, trial, seed + 2**64 * size)
                 outcome = run(job, n_samples, n_jobs=n_jobs, progress=bar)
-                check_failures(outcome)
+                check_failures(outcome, needed=2)
                 values = np.vstack(outcome.values).reshape(
                     n_samples, len(trial.truth), -1
                 )
@@ -186,7 +186,7 @@ class _Population(Plan):
         return SampledBatch(self.data, size, rng, self.make)
 
 
-class _Trial:
+class _Trial(Computable):
     """A target whose terms are what an estimator reports on one sample."""
 
     def __init__(self, estimator: Any, truth: Any, example: Data) -> None:
@@ -266,5 +266,9 @@ def _distances(sketches: Array, errors: Array) -> tuple[Array, Array]:
     below = np.searchsorted(errors, sketches, "left") / len(errors)
     up_to = np.searchsorted(errors, sketches, "right") / len(errors)
     gaps = np.maximum(below - (_LEVELS - half), _LEVELS + half - up_to).max(axis=1)
-    wasserstein = np.sqrt(((sketches - np.quantile(errors, _LEVELS)) ** 2).mean(axis=1))
+    wasserstein = np.sqrt(
+        ((sketches - np.quantile(errors, _LEVELS, method="inverted_cdf")) ** 2).mean(
+            axis=1
+        )
+    )
     return np.where(np.isnan(wasserstein), np.nan, gaps), wasserstein

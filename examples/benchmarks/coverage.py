@@ -254,6 +254,7 @@ def dependent(samples: int) -> None:
         ("mean, AR(1) 0.8", partial(autoregression, [0.8]), 0, "mean", mean),
         ("mean, white noise", NORMAL, 0, "mean", mean),
         ("mean, skewed MA(2)", moving_average, 0, "mean", mean),
+        ("median, AR(1) 0.5", partial(autoregression, [0.5]), 0, "median", None),
         (
             "autocorrelation, AR(1) 0.5",
             partial(autoregression, [0.5]),
@@ -265,8 +266,9 @@ def dependent(samples: int) -> None:
     ]:
         case = Case(name, 200, population, truth, target)
         estimators = {"BlockBootstrap": BlockBootstrap(target)}
-        if target == "mean":
-            estimators["AutoregressiveBootstrap"] = AutoregressiveBootstrap("mean")
+        if name.startswith("mean, AR"):
+            estimators["as a function"] = BlockBootstrap(function)
+            estimators["AutoregressiveBootstrap"] = AutoregressiveBootstrap(target)
         if function is not None:
             estimators["arch"] = Peer(arch_blocks, function, case.term)
         rows.append(cells(case, estimators, samples))

@@ -35,8 +35,12 @@ def measure(job: str, n: int) -> None:
         target = "mean" if job == "mean" else LinearRegression()
         model = BootstrapVariance(target, n_resamples=1000, n_jobs=-1, progress=False)
         model.fit(*data).summary()
-    seconds, size = time.perf_counter() - started, sum(part.nbytes for part in data) / 1e6
-    print(f"| {job} | {n:,} | {seconds:.2f} | {peak() - before:,.0f} | {4 * size + 300:,.0f} |")
+    seconds, size = (
+        time.perf_counter() - started,
+        sum(part.nbytes for part in data) / 1e6,
+    )
+    used, allowed = peak() - before, 4 * size + 300
+    print(f"| {job} | {n:,} | {seconds:.2f} | {used:,.0f} | {allowed:,.0f} |")
 
 
 if __name__ == "__main__":

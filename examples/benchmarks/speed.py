@@ -97,8 +97,20 @@ def least_squares() -> None:
     errors = Y - fitted
     residual = partial(ResidualBootstrapRegressor, n_resamples=B, **OURS)
     jobs = [
-        ("pairs", BootstrapVariance(ols, n_resamples=B, **OURS), pairs(ols, X, Y), B, 25),
-        ("residual", residual(), lambda _: ols.fit(X, fitted + rng.choice(errors, N)), B, 60),
+        (
+            "pairs",
+            BootstrapVariance(ols, n_resamples=B, **OURS),
+            pairs(ols, X, Y),
+            B,
+            25,
+        ),
+        (
+            "residual",
+            residual(),
+            lambda _: ols.fit(X, fitted + rng.choice(errors, N)),
+            B,
+            60,
+        ),
         (
             "wild",
             residual(errors="wild"),
@@ -116,11 +128,19 @@ def least_squares() -> None:
     ]
     for name, estimator, step, count, target in jobs:
         own = ours(estimator, X, Y)
-        row(f"least squares, {name}", own, "refit loop", loop(step, count), f"{target:,}")
+        row(
+            f"least squares, {name}",
+            own,
+            "refit loop",
+            loop(step, count),
+            f"{target:,}",
+        )
 
 
 def scipy_calls(statistic: Any, batches: Iterable[int]) -> list[Callable[[], Any]]:
-    return [partial(stats.bootstrap, (SERIES,), statistic, batch=size) for size in batches]
+    return [
+        partial(stats.bootstrap, (SERIES,), statistic, batch=size) for size in batches
+    ]
 
 
 def statistics() -> None:
@@ -139,7 +159,9 @@ def statistics() -> None:
         theirs = best(*(partial(call, ci_method=m) for m in ("BCa", "percentile")))
         row(name, own, "foostrap", theirs, targets[1])
 
-    blocks = BlockBootstrap("mean", kind="moving", block_length=25, n_resamples=9999, **OURS)
+    blocks = BlockBootstrap(
+        "mean", kind="moving", block_length=25, n_resamples=9999, **OURS
+    )
     job, own = "mean, moving blocks of 25", ours(blocks, SERIES)
     theirs = best(lambda: MovingBlockBootstrap(25, SERIES).conf_int(np.mean, 9999))
     row(job, own, "arch", theirs, "10")
@@ -211,7 +233,13 @@ def sizes() -> None:
     ]:
         estimator = BootstrapVariance(model, n_resamples=count, **OURS)
         own = ours(estimator, *data)
-        row(job, own, 'engine="refit"', ours(estimator.set_params(engine="refit"), *data), "1")
+        row(
+            job,
+            own,
+            'engine="refit"',
+            ours(estimator.set_params(engine="refit"), *data),
+            "1",
+        )
     own = best(lambda: BootstrapVariance("mean").fit(SERIES[:50]))
     row("default fit, mean of 50", own, "the limit", 0.010, "1")
 

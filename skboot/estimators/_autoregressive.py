@@ -112,21 +112,24 @@ class AutoregressiveBootstrap(BaseResampler):
             order = len(model_of(self.estimator).ar_lags or ())
         return choose_order(order, check_series(data))
 
+    def _of_coefficients(self) -> bool:
+        return self._model() is None and self.statistic is None
+
     def _target(self, data: Data, seed: int) -> Target:
-        order = self._order(data)
-        if self._model() is None and self.statistic is None:
-            return make_target(Autoregression(order), None, data, seed)
+        check_series(data)
+        if self._of_coefficients():
+            return make_target(Autoregression(self._order(data)), None, data, seed)
         return super()._target(data, seed)
 
     def _scheme(self, target: Target) -> Autoregressive:
-        built_in = getattr(target, "built_in", None)
-        known = isinstance(built_in, Autoregression)
-        return Autoregressive(built_in.order if known else self._order(target.data))
+        if self._of_coefficients():
+            return Autoregressive(len(target.names) - 1)
+        return Autoregressive(self._order(target.data))
 
     def _own_results(self, analysis: Analysis) -> dict[str, Any]:
         plan, seed = analysis.plan, analysis.seed
         assert isinstance(plan, AutoregressivePlan)
-        if not isinstance(getattr(analysis.target, "built_in", None), Autoregression):
+        if not self._of_coefficients():
             target = make_target(
                 Autoregression(plan.order), None, make_data(plan.series), 0
             )

@@ -121,8 +121,6 @@ def bootstrap_test(
 
 
 def _difference(a: Sample, b: Sample) -> Sample:
-    count = min(len(a.replicates), len(b.replicates))
-    a, b = a.subset(np.arange(count)), b.subset(np.arange(count))
     own = Studentizer(np.hypot(a.studentizer.std_errors, b.studentizer.std_errors))
     return Sample(
         a.estimate - b.estimate, a.replicates - b.replicates, standard_errors=own

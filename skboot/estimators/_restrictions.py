@@ -107,7 +107,7 @@ def restriction_test(
     count = TEST_RESAMPLES if is_auto(options.n_resamples) else options.n_resamples
     with Progress(options.progress) as progress:
         outcome = run(job, count, n_jobs=options.n_jobs, progress=progress)
-    check_failures(outcome)
+    check_failures(outcome, needed=2)
     warn_once(plan.notes)
 
     distances = np.vstack([target.estimate, *outcome.values]) @ R.T - r

@@ -34,7 +34,7 @@ def diagnose(
     )
     if not sample.is_distribution:
         return
-    varying = (sample.std_error > 0) & ~unselected
+    varying = (sample.std_error > 1e-13 * np.abs(sample.estimate)) & ~unselected
     errors, weights = sample.errors, sample.weights
     tied = average(np.where(np.isnan(errors), np.nan, errors == 0), weights)
     one_sided = ~(errors < 0).any(axis=0) | ~(errors > 0).any(axis=0)

@@ -211,8 +211,6 @@ class Distribution(Stored):
     ) -> pd.DataFrame:
         """The Monte Carlo standard error of each end of the two-sided interval.
 
-        It is a jackknife over 20 parts of the replicates, good to about a quarter.
-
         Parameters
         ----------
         confidence_level, method
@@ -224,16 +222,8 @@ class Distribution(Stored):
             The columns ``lower`` and ``upper``.
         """
         question = self._question(method, None, "two-sided")
-        alpha, count = self._alpha(confidence_level), len(self.replicates)
-        if self._sample.exact:
-            return self._frame(np.zeros((2, len(self._names))), "lower", "upper")
-        part = np.arange(count) * min(20, count) // count
-        subsets = (np.flatnonzero(part != i) for i in range(part[-1] + 1))
-        ends = [
-            replace(question, sample=question.sample.subset(rows)).ends(alpha)
-            for rows in subsets
-        ]
-        return self._frame(np.sqrt(part[-1] * np.var(ends, axis=0)), "lower", "upper")
+        errors = question.end_errors(self._alpha(confidence_level))
+        return self._frame(errors, "lower", "upper")
 
     def cdf(self, x: Any) -> Array:
         """The share of each term's replicates that are at most x.
@@ -359,7 +349,7 @@ class Distribution(Stored):
             len(self.replicates),
         )
         counts = np.unique(np.geomspace(min(10, total), total, 80).round().astype(int))
-        running = [own.subset(np.arange(count)).std_error[0] for count in counts]
+        running = [own.first(count).std_error[0] for count in counts]
         return counts, np.array(running), self.mc_error[term] * np.sqrt(total / counts)
 
     def _question(self, method: str | None, scale: Any, alternative: str) -> Question:

@@ -84,18 +84,24 @@ def variance_range(p: Array, delta: Array | float) -> tuple[Array, Array]:
     return 2 * ndtr(z * np.sqrt(1 + delta)), 2 * ndtr(z * shrunk)
 
 
-def tail_range(p: Array, count: Array, method: str) -> tuple[Array, Array]:
-    """The probable range of a two-sided p-value that counts replicates in a tail."""
-    z = ndtri(np.maximum(p, 1e-300) / 2)
+def score_error(z: Array, count: Array, method: str) -> Array:
+    """The Monte Carlo error, as a normal score, of a bound that counts replicates."""
     tails = 2 if method == "symmetric" else 1
-    share = tails * p / 2
+    share = tails * ndtr(-np.abs(z))
     variance = (
         share * (1 - share) / tails**2 * 2 * np.pi * np.exp(np.minimum(z**2, 600))
     )
     if method in ("bc", "bca", "widened"):
         variance = variance + 2 * np.pi  # That of twice the bias correction.
-    reach = 1.96 * np.sqrt(variance / count)
+    return np.sqrt(variance / count)
+
+
+def tail_range(p: Array, count: Array, method: str) -> tuple[Array, Array]:
+    """The probable range of a two-sided p-value that counts replicates in a tail."""
+    z = ndtri(np.maximum(p, 1e-300) / 2)
+    reach = 1.96 * score_error(z, count, method)
     # Far in a tail the count is Poisson, which the normal scale overstates.
-    poisson = (np.sqrt(share * count) + 2) ** 2 / count * 2 / tails
-    high = np.where(share * count < 3, poisson, 2 * ndtr(z + reach))
+    each = 1 / count if method == "symmetric" else 2 / count
+    poisson = (np.sqrt(p / each) + 2) ** 2 * each
+    high = np.where(p < 3 * each, poisson, 2 * ndtr(z + reach))
     return 2 * ndtr(z - reach), np.minimum(high, 1)

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from .._checks import Array
 from ._intervals import FROM_VARIANCE, Bound, bound_function, tail_probabilities
-from ._monte_carlo import tail_range, variance_range
+from ._monte_carlo import score_error, tail_range, variance_range
 from ._sample import Sample
 from ._scales import Scale
 
@@ -37,6 +37,20 @@ class Question:
                 np.isnan(ends[0]), np.nan, [-np.inf, np.inf][open_end]
             )
         return np.where(np.isinf(ends), ends, np.clip(ends, *self.bounds))
+
+    def end_errors(self, alpha: float) -> Array:
+        """The Monte Carlo standard errors of the two-sided ends, shape (2, k)."""
+        sample, bound = self.sample, self._bound()
+        z = np.outer([1, -1], np.full(len(sample.estimate), ndtri(alpha / 2)))
+        if self.method in FROM_VARIANCE:
+            ends = bound(z)
+            step = (ends - sample.estimate) * sample.variance_noise
+            moved = np.array([ends - step, ends + step])
+        else:
+            step = 2 * score_error(z, np.maximum(sample.n_valid, 1), self.method)
+            moved = np.array([bound(z - step), bound(z + step)])
+        moved = moved if self.scale is None else self.scale.inverse(moved)
+        return np.abs(moved[1] - moved[0]) / 4 * (not sample.exact)
 
     def _mapped_back(self, ends: Array, scale: Scale) -> Array:
         with np.errstate(all="ignore"):

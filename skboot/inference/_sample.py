@@ -175,15 +175,11 @@ class Sample:
         divisor = np.where(self.degenerate, std_errors[0], std_errors[1:])
         return self.errors / np.where(divisor > 0, divisor, 1)
 
-    def subset(self, rows: Array) -> Sample:
+    def first(self, count: int) -> Sample:
+        """The sample as it was after `count` random resamples."""
         own = self.standard_errors
-        if own is not None:
-            own = Studentizer(own.std_errors[np.concatenate([[0], rows + 1])])
-        rule = self.rule
-        if isinstance(rule, Jackknife):
-            rule = replace(rule, strata=rule.strata[rows])
-        replicates = self.replicates[rows]
-        return replace(self, replicates=replicates, standard_errors=own, rule=rule)
+        own = None if own is None else Studentizer(own.std_errors[: count + 1])
+        return replace(self, replicates=self.replicates[:count], standard_errors=own)
 
     def mapped(self, g: Callable[[Array], Array]) -> Sample:
         """The sample of g(terms), for a g that maps rows: (b, k) to (b, terms)."""

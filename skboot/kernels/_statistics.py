@@ -62,7 +62,9 @@ class MomentKernel(_StatisticKernel):
 
     name = "moments"
 
-    def __init__(self, form: StatisticForm, statistic: MomentStatistic, plan: Plan):
+    def __init__(
+        self, form: StatisticForm, statistic: MomentStatistic, plan: Plan
+    ) -> None:
         super().__init__(form, plan)
         self.statistic = statistic
         X, weights = self.arrays.X, self.arrays.weights
@@ -160,7 +162,9 @@ class OrderKernel(_StatisticKernel):
 
     name = "order_statistics"
 
-    def __init__(self, form: StatisticForm, statistic: OrderStatistic, plan: Plan):
+    def __init__(
+        self, form: StatisticForm, statistic: OrderStatistic, plan: Plan
+    ) -> None:
         super().__init__(form, plan)
         self.statistic = statistic
         X, weights = self.arrays.X, self.arrays.weights

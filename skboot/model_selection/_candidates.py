@@ -186,7 +186,8 @@ def compare_candidates(
     if failed := [i for i in range(len(names)) if i not in replays]:
         text = (
             f"{len(failed)} candidate(s) failed and are left out: "
-            f"{listing((names[i] for i in failed), 2)}. The first cause: {results[failed[0]]}"
+            f"{listing((names[i] for i in failed), 2)}. "
+            f"The first cause: {results[failed[0]]}"
         )
         analysis.notes.append(Note(text, ResampleWarning))
     winner = getattr(search, "best_index_", None) if ranking else None

@@ -64,7 +64,9 @@ def bootstrap_metric(
         "mean_squared_error". A name that begins with ``neg_`` is negated.
     groups, strata, sample_weight : array-like of shape (n,), default=None
         As in `BootstrapVariance.fit`. ``strata=y_true`` keeps each class's size.
-    n_resamples, interval, confidence_level, on_failure, engine, n_jobs, random_state, progress
+    n_resamples, interval, confidence_level
+        As in `BootstrapVariance`.
+    on_failure, engine, n_jobs, random_state, progress
         As in `BootstrapVariance`.
 
     Returns

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .._batch import Computable
 from .._checks import Array, check_integer, check_seed
 from .._data import Data, make_data
 from .._notes import check_failures, failure_notes
 from .._options import Options
-from .._runner import Computable, Job, Progress, run
+from .._runner import Job, Progress, run
 from ..exceptions import Note
 from ..schemes._independent import IndependentPlan
 from ..targets._refit import Refitter
@@ -37,7 +38,7 @@ class Refits:
             outcome = run(
                 job, options.n_resamples, n_jobs=options.n_jobs, progress=progress
             )
-        check_failures(outcome)
+        check_failures(outcome, needed=2)
         self.notes += failure_notes(outcome, lost=1.0)
         self.n_failed = outcome.n_failed
         return np.vstack(outcome.values)

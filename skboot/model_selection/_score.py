@@ -10,6 +10,7 @@ from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.utils.validation import check_is_fitted
 
+from .._batch import Computable
 from .._checks import Array, check_choice, listing
 from .._data import Data, take_rows
 from .._notes import warn_once
@@ -215,7 +216,7 @@ def _estimates(
     return plain + (held_out - apparent) * 0.368 * 0.632 * rate / (1 - 0.368 * rate)
 
 
-class _Scores:
+class _Scores(Computable):
     """A target: each refit's out-of-bag score, or its optimism."""
 
     def __init__(

@@ -9,6 +9,7 @@ from sklearn.feature_selection import SelectFromModel, SelectorMixin
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._batch import Computable
 from .._checks import Array, check_between
 from .._data import Data, column_names
 from .._notes import warn_once
@@ -118,7 +119,7 @@ class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator
         return tags
 
 
-class _Chosen:
+class _Chosen(Computable):
     """A target: 1 for each input column that the fit chooses, and 0 for the rest."""
 
     def __init__(self, refitter: Refitter, data: Data) -> None:

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
+from scipy.stats import rankdata
 
 from .._batch import PIECE, Arrays, ResponseBatch, Stack, Table, parts
 from .._checks import Array, check_choice
-from .._data import Data, like, refuse
+from .._data import Data, like, numeric_columns, refuse
 from ..exceptions import Note, ReliabilityWarning
 from ._base import Model, Scheme
 from ._uniform import signs, uniform
@@ -100,9 +101,12 @@ class ResidualPlan(ErrorPlan):
         self.pool = np.zeros_like(residuals)
         for rows in self.strata:
             self.pool[rows] = self.standardized[rows] - self.standardized[rows].mean(0)
-        if self.pooled and _unequal_variance(fitted[self.used], self.pool[self.used]):
+        some = self.used[:: 1 + len(self.used) // 1000]
+        if self.pooled and _unequal_variance(
+            data.take(some), fitted[some], self.pool[some]
+        ):
             text = (
-                "The residuals' variance changes with the fitted values, which "
+                "The residuals' variance changes with the predictors, which "
                 'errors="iid" assumes away, so the intervals may be wrong. Pass '
                 'errors="wild".'
             )
@@ -176,25 +180,26 @@ class _Errors(ResponseBatch):
         return replace(stack, y=y[:, rows])
 
 
-def _unequal_variance(fitted: Array, residuals: Array) -> bool:
-    """Koenker's test at the 0.1% level, on the ranks of the fitted values.
+def _unequal_variance(data: Data, fitted: Array, residuals: Array) -> bool:
+    """Whether the residuals' size differs clearly, and widely, along some predictor.
 
-    Ranks on both sides keep outliers from raising a false alarm.
+    Rows are cut into fifths by the fitted values, and by each of the first columns.
+    Kruskal and Wallis's test, at 0.1% in all, is not misled by outliers.
     """
-    n, outputs = fitted.shape
-    for f, e in zip(fitted.T, np.abs(residuals).T):
-        if n < 20 or e.max() <= 1e-9 * np.abs(f).max() or np.ptp(f) == 0:
-            continue
-        position, size = _centred_ranks(f), _centred_ranks(e)
-        design = np.column_stack([position, position**2 - np.mean(position**2)])
-        explained = design @ np.linalg.lstsq(design, size, rcond=None)[0]
-        share = explained @ explained / max(size @ size, 1e-300)
-        # In a large sample, a trifling departure is significant too.
-        if chdtrc(2, n * share) < 0.001 / outputs and share > 0.01:
-            return True
+    n = len(fitted)
+    if n < 25 or np.abs(residuals).max() <= 1e-9 * np.abs(fitted).max():
+        return False
+    predictors = np.hstack([fitted, numeric_columns(data.X)[:, :30]]).T
+    edges = np.sort(predictors, axis=1)[:, np.arange(1, 5) * n // 5]
+    fifths = (predictors[:, :, None] > edges[:, None]).sum(axis=2)
+    for size in np.abs(residuals).T:
+        ranks = rankdata(size) - (n + 1) / 2
+        for fifth in fifths:
+            rows = np.bincount(fifth)
+            spread = np.bincount(fifth, ranks)[rows > 0] ** 2 @ (1 / rows[rows > 0])
+            p = chdtrc(max(1, np.count_nonzero(rows) - 1), 12 * spread / (n * (n + 1)))
+            typical = np.bincount(fifth, size)[rows >= 5] / rows[rows >= 5]
+            level = 0.001 / len(fifths) / residuals.shape[1]
+            if p < level and typical.max() > 1.8 * typical.min():
+                return True
     return False
-
-
-def _centred_ranks(values: Array) -> Array:
-    _, inverse, ties = np.unique(values, return_inverse=True, return_counts=True)
-    return ((np.cumsum(ties) - ties / 2) / len(values) - 0.5)[inverse]

@@ -24,7 +24,9 @@ def suits_built_in(data: Data) -> bool:
 
 
 class BuiltInTarget(Target):
-    def __init__(self, built_in: Statistic, statistic: Any, data: Data, seed: int):
+    def __init__(
+        self, built_in: Statistic, statistic: Any, data: Data, seed: int
+    ) -> None:
         super().__init__(data, seed)
         self.built_in, self.statistic = built_in, statistic
         self.label, self.smooth = built_in.name, built_in.smooth

@@ -17,7 +17,7 @@ from .._data import Data, as_floats, column_names
 from .._design import Design
 from .._forms import LinearForm
 from .._terms import Terms, name_of, read_off
-from ..exceptions import Note, ReliabilityWarning
+from ..exceptions import NoEstimate, Note, ReliabilityWarning
 from ._base import Target, score_products
 from ._components import components_of, reorder
 from ._estimable import PenalizedWatch, dense_design, free_direction, separated_rows
@@ -167,6 +167,11 @@ class ModelTarget(Target):
     def arguments(self, fit: Fit, data: Data) -> tuple[Any, ...]:
         return (fit.model, *data.arguments)
 
+    def nothing_estimated(self) -> Exception:
+        if self.statistic is not None:
+            return super().nothing_estimated()
+        return NoEstimate("It has too few distinct rows to estimate any term.")
+
     def model_in(self, fit: Fit) -> Any:
         return fit.model
 
@@ -228,9 +233,9 @@ class ModelTarget(Target):
 
     def _free_direction(self, fit: Fit, last: Any, data: Data) -> Array | None:
         singular = getattr(last, "singular_", None)
-        if singular is not None and len(singular) == last.n_features_in_:
-            if singular[-1] > 1e-7 * singular[0] and last.rank_ == len(singular):
-                return None
+        full = singular is not None and last.rank_ == last.n_features_in_
+        if full and last.singular_[-1] > 1e-7 * last.singular_[0]:
+            return None
         ready = fit.model is self.fitted
         design = fit.design if ready else self._design(fit, data)
         if design is None or (X := dense_design(design)) is None:

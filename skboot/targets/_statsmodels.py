@@ -100,12 +100,10 @@ def _fit_options(result: Any) -> dict[str, Any]:
     elif name == "RLM":
         options = {k: result.fit_options[k] for k in ("scale_est", "conv")}
         options["cov"] = result.fit_options["cov"]
-    elif settings := getattr(result, "mle_settings", None):
-        if settings.get("optimizer", "IRLS") != "IRLS":
-            options["method"] = settings["optimizer"]
-            options |= {
-                k: settings[k] for k in ("maxiter", "tol", "gtol") if k in settings
-            }
+    settings = getattr(result, "mle_settings", None) or {}
+    if settings.get("optimizer", "IRLS") != "IRLS":
+        options["method"] = settings["optimizer"]
+        options |= {k: settings[k] for k in ("maxiter", "tol", "gtol") if k in settings}
     if getattr(result, "cov_type", "").startswith("HC"):
         options["cov_type"] = result.cov_type
     return options
@@ -249,6 +247,11 @@ class StatsmodelsTarget(Target):
     def arguments(self, fit: _Fit, data: Data) -> tuple[Any, ...]:
         return (fit.result,)
 
+    def nothing_estimated(self) -> Exception:
+        if self.statistic is not None:
+            return super().nothing_estimated()
+        return NoEstimate("It has too few distinct rows to estimate any term.")
+
     def model_in(self, fit: _Fit) -> Array:
         return fit.coefficients
 
@@ -314,7 +317,7 @@ def _proportions(data: Data) -> Array:
 
 
 def _family(model: Any) -> str | None:
-    name = type(getattr(model, "family", model)).__name__
+    name = type(vars(model).get("family", model)).__name__
     if name in ("OLS", "WLS", "Gaussian"):
         return "gaussian"
     if name in ("Logit", "Probit", "Binomial"):
@@ -326,7 +329,7 @@ def _fit_copy(model: Any, options: dict[str, Any]) -> Any:
     """Fitting leaves state on a model, and `copy` would evaluate its formula again."""
     twin = object.__new__(type(model))
     vars(twin).update(vars(model))
-    if hasattr(model, "family"):
+    if "family" in vars(model):
         twin.family = deepcopy(model.family)
     return twin.fit(**options)
 

@@ -1,0 +1,64 @@
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import diabetes, normal
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+from sklearn.linear_model import LinearRegression
+
+from skboot import BootstrapVariance, JackknifeSE
+
+
+def test_the_frame_holds_the_estimators_own_numbers():
+    fit = BootstrapVariance(LinearRegression(), random_state=0).fit(*diabetes())
+    frame = fit.summary().to_frame()
+    assert list(frame) == [
+        "estimate",
+        "std_error",
+        "bias",
+        "lower",
+        "upper",
+        "p_value",
+        "mc_error",
+    ]
+    assert_array_equal(
+        frame.iloc[:, :6],
+        np.c_[fit.estimate_, fit.std_error_, fit.bias_, fit.conf_int(), fit.p_values()],
+    )
+    assert "95% symmetric studentized" in str(fit.summary())
+    assert "90% BCa" in str(fit.summary(confidence_level=0.9, method="bca"))
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(st.integers(-12, 12), st.integers(0, 4), st.integers(1, 150))
+def test_text_fits_80_columns_and_keeps_the_digits_that_matter(power, offset, length):
+    x = 10.0**power * (normal(30) - 10.0**offset)
+    frame = pd.DataFrame({"n" * length: x, "other": normal(30, 1)})
+    fit = BootstrapVariance(n_resamples=200, random_state=0).fit(frame)
+    lines = str(fit.summary()).splitlines()
+    assert max(map(len, lines)) <= 80
+    printed = next(
+        line for line in lines[5:] if len(line.split()) >= 7 and "estimate" not in line
+    )
+    assert abs(float(printed.split()[-7]) - x.mean()) < 0.01 * fit.std_error_[0]
+
+
+@pytest.mark.parametrize("name", ["<b>a_b & c</b>", r"\input{x} $5 #1 ~^ 100% [a] |"])
+def test_names_stay_text(name):
+    summary = (
+        JackknifeSE().fit(pd.DataFrame({name: np.ones(9), "b": range(9)})).summary()
+    )
+    page = ElementTree.fromstring(summary._repr_html_().replace("<br>", "<br/>"))
+    assert page.find(".//b") is None
+    assert f"mean({name})" in [cell.text for cell in page.iter("th")]
+    latex = summary.to_latex()
+    row = next(line for line in latex.splitlines() if line.startswith("mean("))
+    for text in (row.split(" & ")[0], latex.splitlines()[-1]):
+        plain = re.sub(
+            r"\\text[a-z]+\{\}|\\texttt\{\\char34\}|\\[&%$#_{}]|\{[][*]\}", "", text
+        )
+        assert not set(plain) & set("\\&%$#_{}~^<>|[]")
