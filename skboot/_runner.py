@@ -146,7 +146,8 @@ def run(
     progress.total += stop - start
     chunks = job.plan.chunks(start, stop)
     workers = effective_n_jobs(n_jobs)
-    if isinstance(job.kernel, Shortcut) or (job.kernel and len(chunks) == 1):
+    small = len(chunks) == 1 or (stop - start) * job.plan.data.n < 2e5
+    if isinstance(job.kernel, Shortcut) or (job.kernel and small):
         workers = 1
     outcome = Outcome()
 

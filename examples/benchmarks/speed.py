@@ -78,8 +78,12 @@ def ours(estimator: Any, *data: Any) -> float:
     return best(lambda: estimator.fit(*data).summary())
 
 
+def milliseconds(seconds: float) -> str:
+    return f"{1000 * seconds:,.0f}" if seconds >= 0.1 else f"{1000 * seconds:.3g}"
+
+
 def row(job: str, own: float, peer: str, theirs: float, target: str) -> None:
-    times = f"{1000 * own:,.1f} | {peer} | {1000 * theirs:,.1f}"
+    times = f"{milliseconds(own)} | {peer} | {milliseconds(theirs)}"
     print(f"| {job} | {times} | {theirs / own:,.2f} | {target} |", flush=True)
 
 

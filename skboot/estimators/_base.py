@@ -10,11 +10,13 @@ from .._analysis import Analysis
 from .._checks import check_seed
 from .._data import Data
 from .._options import Options
+from .._runner import one_blas_thread
 from ..inference._distribution import Distribution
 from ..inference._quantiles import average
 from ..report._summary import Summary
 from ..schemes._base import Scheme
 from ..targets import Target, gather_data, make_target
+from ..targets._linear import is_linear
 from ._delegation import ROUTED, Wrapper
 
 _SHARED_DOCS = {
@@ -162,7 +164,9 @@ class BaseResampler(Wrapper):
             sample_weight=sample_weight,
             params=params,
         )
-        target = self._target(data, seed % 2**30)
+        # BLAS threads would not speed up this fit, but would spin on after it.
+        with one_blas_thread(data.n <= 100_000 and is_linear(self._model())):
+            target = self._target(data, seed % 2**30)
         keep = self._fits_to_keep(target)
         analysis = Analysis(target, self._scheme(target), options, seed, keep)
         results = {

@@ -17,6 +17,9 @@ def least_squares_kernel(form: Form, plan: Plan) -> Kernel | None:
         return None
     if plan.moves == "responses" and form.back.size:
         return NewResponses(form, plan)
+    # Ridge's own solver also works from a Gram matrix, and on wide data is as quick.
+    if form.penalty and form.X.shape[1] > 150 and not plan.leaves_out_one_row:
+        return None
     return NewRows(form, plan) if LinearKernel.suits(form, plan) else None
 
 

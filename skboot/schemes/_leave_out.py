@@ -76,7 +76,7 @@ class LeaveOutPlan(Plan):
         self.exact = self.subsets is not None
         self.size = len(stratum)
         self.leaves_out_one_row = d == 1 and units.codes is None
-        self.chunk_size = 8 * self.chunk_for(8 * d if self.exact else 8 * units.count)
+        self.chunk_size = self.chunk_for(d if self.exact else units.count)
         factor = (sizes - d) / d
         self.combination = Combination(stratum, factor, factor)
 

@@ -57,13 +57,17 @@ def is_fixed(steps: list[Any]) -> bool:
     return all(type(part) in _BLIND_TO_Y for part in nested(steps))
 
 
+def is_linear(model: Any) -> bool:
+    """Whether it is, or is a pipeline that ends in, one of scikit-learn's linear models."""
+    last = model.steps[-1][1] if type(model) is Pipeline and model.steps else model
+    return type(last).__module__.startswith("sklearn.linear_model")
+
+
 def is_unpenalized(model: Any) -> bool:
     if isinstance(model, LogisticRegression) and hasattr(model, "C"):
         return model.penalty is None or model.C >= 1e8
-    if not type(model).__module__.startswith("sklearn.linear_model"):
-        return isinstance(model, LinearRegression)
-    alpha = getattr(model, "alpha", 1)
-    return isinstance(model, LinearRegression) or not np.any(alpha)
+    free = is_linear(model) and not np.any(getattr(model, "alpha", 1))
+    return free or isinstance(model, LinearRegression)
 
 
 def is_sparse(model: Any) -> bool:

@@ -21,7 +21,14 @@ from ..exceptions import NoEstimate, Note, ReliabilityWarning
 from ._base import Target, score_products
 from ._components import components_of, reorder
 from ._estimable import PenalizedWatch, dense_design, free_direction, separated_rows
-from ._linear import is_fixed, is_sparse, is_unpenalized, linear_form, plain_steps
+from ._linear import (
+    is_fixed,
+    is_linear,
+    is_sparse,
+    is_unpenalized,
+    linear_form,
+    plain_steps,
+)
 from ._parameters import (
     ATTRIBUTES,
     Grid,
@@ -285,8 +292,7 @@ class ModelTarget(Target):
     def _least_squares_stand_in(self) -> LinearForm | None:
         """Gives leverages for other linear models, unless they are short of rows."""
         steps, last = plain_steps(self.fitted)
-        linear = type(last).__module__.startswith("sklearn.linear_model")
-        if not (linear and hasattr(last, "coef_") and is_fixed(steps)):
+        if not (is_linear(last) and hasattr(last, "coef_") and is_fixed(steps)):
             return None
         X = dense_design(transform(steps, self.data.copy().X))
         if X is None or len(X) < 2 * (X.shape[1] + 1):
