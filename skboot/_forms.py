@@ -16,7 +16,8 @@ import numpy as np
 from ._batch import Arrays, Plan, Stack, parts
 from ._checks import Array
 from ._design import Design
-from .statistics import Autoregression, Statistic
+from ._statistics.base import Statistic
+from ._statistics.series import Autoregression
 
 
 class Form:

@@ -73,6 +73,12 @@ def missing_notes(sample: Sample, target: Target, n_failed: int) -> Iterator[Not
 
 
 def scheme_notes(sample: Sample, plan: Plan, target: Target) -> Iterator[Note]:
+    if target.expects_dependence and plan.unit == "rows":
+        text = (
+            "The result's cov_type allows for dependent rows, but single rows were "
+            "resampled. Pass groups= to fit, or use BlockBootstrap."
+        )
+        yield Note(text, ReliabilityWarning)
     if plan.n_units < FEW_UNITS.get(plan.unit, 0):
         remedy = "shorter blocks"
         if plan.unit == "clusters":
@@ -80,6 +86,12 @@ def scheme_notes(sample: Sample, plan: Plan, target: Target) -> Iterator[Note]:
         text = (
             f"With only {plan.n_units} {plan.unit}, standard errors are rough and "
             f"intervals may not keep their level. Get more data, or try {remedy}."
+        )
+        yield Note(text, ReliabilityWarning)
+    if target.serial and not plan.serial:
+        text = (
+            f"This scheme takes the rows to be independent, which destroys what "
+            f"{target.label} measures. Use BlockBootstrap or AutoregressiveBootstrap."
         )
         yield Note(text, ReliabilityWarning)
     if plan.leaves_out_one_row and not target.smooth and _looks_rough(sample, target):

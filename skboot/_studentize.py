@@ -13,11 +13,11 @@ from ._checks import Array
 from ._data import Data
 from ._forms import Formula, StatisticForm
 from ._runner import Job, Stream, generator, run
+from ._statistics.moments import Mean
 from ._terms import Terms
 from .inference._quantiles import average
 from .inference._sample import Sample
 from .schemes._base import Scheme
-from .statistics import Mean
 from .targets import Target
 
 INNER_RESAMPLES = 50

@@ -11,6 +11,7 @@ from .._checks import Array, check_integer, check_level, is_auto
 from .._data import Data, make_data
 from .._options import Options
 from .._runner import Stream, generator
+from .._statistics.series import Autoregression
 from ..inference._question import Question
 from ..inference._sample import Sample
 from ..schemes._autoregression import (
@@ -19,7 +20,6 @@ from ..schemes._autoregression import (
     check_series,
     choose_order,
 )
-from ..statistics import Autoregression
 from ..targets import Target, is_statsmodels, make_target
 from ..targets._statsmodels import model_of
 from ._base import BaseResampler, with_shared_docs

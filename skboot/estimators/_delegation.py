@@ -5,6 +5,7 @@ from copy import copy, deepcopy
 from typing import Any
 
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.preprocessing import TargetEncoder
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.metaestimators import available_if
@@ -12,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._stored import Stored
 from ..targets import is_statsmodels
+from ..targets._structure import nested
 
 ROUTED = dict.fromkeys(("groups", "strata", "sample_weight"), True)
 """Requested by default: left behind in silence, any would change the result."""
@@ -81,8 +83,7 @@ class Wrapper(Stored, MetaEstimatorMixin, BaseEstimator):
     def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
         """Fit, and transform X as the wrapped transformer's own method would."""
         self.fit(X, y, **params)
-        parts = self.estimator_.get_params(deep=True).values()
-        if any(hasattr(part, "cv") for part in (self.estimator_, *parts)):
+        if any(isinstance(part, TargetEncoder) for part in nested(self.estimator_)):
             # A cross-fitted encoder treats its training rows differently.
             return clone(self.estimator_).fit_transform(X, y)
         return self.transform(X)

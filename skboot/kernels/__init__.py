@@ -12,8 +12,6 @@ from ._metrics import metric_kernel
 from ._statistics import statistic_kernel
 from ._vectorized import vectorized_kernel
 
-__all__: list[str] = []
-
 _FINDERS = (
     statistic_kernel,
     least_squares_kernel,

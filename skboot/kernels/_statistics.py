@@ -9,13 +9,8 @@ import pandas as pd
 from .._batch import Batch, Plan, RowBatch, Table, parts
 from .._checks import Array
 from .._forms import Form, StatisticForm
-from ..statistics import (
-    Moments,
-    MomentStatistic,
-    OrderStatistic,
-    Quantile,
-    pair_products,
-)
+from .._statistics.moments import Moments, MomentStatistic, pair_products
+from .._statistics.order import OrderStatistic, Quantile
 from ._base import Kernel, Shortcut
 
 SHORTCUTS_ABOVE = 1000
@@ -98,7 +93,7 @@ class MomentKernel(_StatisticKernel):
         if self.statistic.uses_var:
             unsure = moments.var < 1e-9 * self.spread
             values[unsure.any(axis=1)] = np.nan
-        if self.statistic.name in ("ratio", "cv"):
+        if self.statistic.divides_by_mean:
             unsure = np.abs(moments.mean) < 1e-9 * np.sqrt(self.spread)
             values[unsure.any(axis=1)] = np.nan
         return values

@@ -35,7 +35,8 @@ _LATEX = str.maketrans(
 class Summary:
     """A table of terms under a short header, with notes below.
 
-    It prints within 80 columns, and shows as a table in a notebook.
+    It prints within 80 columns, and shows as a table in a notebook. It is what
+    ``summary()`` returns, and is not built by hand.
 
     Attributes
     ----------

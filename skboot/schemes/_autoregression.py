@@ -10,8 +10,8 @@ from scipy import signal
 from .._batch import Plan, Stack
 from .._checks import Array, check_integer, is_auto
 from .._data import Data, check_numbers, refuse
+from .._statistics.series import Autoregression
 from ..exceptions import Note, ReliabilityWarning
-from ..statistics import Autoregression
 from ._base import Model, Scheme
 from ._blocks import BlockPlan, order_notes
 from ._generated import ValueBatch

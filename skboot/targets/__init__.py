@@ -3,14 +3,13 @@
 from typing import Any
 
 from .._data import Data, make_data
-from ..statistics import BUILT_IN, NUMPY_EQUIVALENTS, Statistic
+from .._statistics import BUILT_IN, NUMPY_EQUIVALENTS
+from .._statistics.base import Statistic
 from ._base import Target
 from ._built_in import BuiltInTarget, suits_built_in
 from ._function import FunctionTarget
 from ._model import ModelTarget
 from ._statsmodels import StatsmodelsTarget, is_statsmodels, statsmodels_data
-
-__all__: list[str] = []
 
 
 def gather_data(estimator: Any, X: Any, y: Any, **arguments: Any) -> Data:

@@ -23,6 +23,10 @@ class Target(Computable):
     missing_hint = "Pass strata= to keep rare categories in every resample."
     sparse_terms = False
     """Whether a term can be exactly zero because it was not selected."""
+    serial = False
+    """Whether it is known to need the rows' order."""
+    expects_dependence = False
+    """Whether the user's own fit allowed for clusters or serial correlation."""
     smooth: bool | None = None
     """Whether the statistic is smooth in the data, if that is known."""
 

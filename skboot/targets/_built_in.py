@@ -9,8 +9,8 @@ from .._batch import Arrays, Stack
 from .._checks import Array
 from .._data import Data, Samples, as_floats, check_numbers, column_names, refuse
 from .._forms import Form, StatisticForm
+from .._statistics.base import Statistic
 from .._terms import Terms, name_of, read_off, unique_names
-from ..statistics import Autocorrelation, Statistic
 from ._base import Target
 
 
@@ -30,6 +30,7 @@ class BuiltInTarget(Target):
         super().__init__(data, seed)
         self.built_in, self.statistic = built_in, statistic
         self.label, self.smooth = built_in.name, built_in.smooth
+        self.serial = built_in.serial
         who = f'"{built_in.name}"'
         refuse(data, who, "Pass a function that takes them.", "fit parameters")
         if not built_in.columnwise:
@@ -85,7 +86,7 @@ class BuiltInTarget(Target):
         return self._form
 
     def check_reweighting(self) -> None:
-        if isinstance(self.built_in, Autocorrelation):
+        if self.serial:
             raise ValueError('"autocorr" takes no weights. Resample without them.')
 
     def dependence(self) -> Array:

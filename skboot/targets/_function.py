@@ -10,8 +10,8 @@ from .._batch import Arrays
 from .._checks import Array
 from .._data import Data, Samples, as_floats, n_rows
 from .._forms import Form, VectorizedForm
+from .._statistics.custom import Vectorized
 from .._terms import Terms, name_of, read_off
-from ..statistics import Vectorized
 from ._base import Target
 
 

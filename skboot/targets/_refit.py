@@ -42,6 +42,15 @@ class Refitter:
                 f"{self.name} has no get_params, so it cannot be cloned. Derive it "
                 "from sklearn.base.BaseEstimator, or pass a function that fits it."
             )
+        if (
+            hasattr(estimator, "__sklearn_tags__")
+            and get_tags(estimator).input_tags.pairwise
+        ):
+            raise ValueError(
+                f"{self.name} takes a precomputed matrix, whose columns would not follow "
+                "its resampled rows. Pass the features, with the kernel or metric as a "
+                "parameter."
+            )
         self.template = clone(estimator)
         parts = list(nested(self.template))
         self.frozen = {id(p): p for p in parts if isinstance(p, FrozenEstimator)}

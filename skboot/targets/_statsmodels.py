@@ -17,7 +17,7 @@ from .._data import Data, as_floats, make_data
 from .._design import Design
 from .._forms import LinearForm
 from .._terms import Terms, name_of, read_off, unique_names
-from ..exceptions import NoEstimate
+from ..exceptions import NoEstimate, Note
 from ._base import Target, score_products
 from ._estimable import free_direction, separated_rows
 from ._responses import FamilySampler, adjusted_residuals
@@ -137,6 +137,14 @@ class StatsmodelsTarget(Target):
             _fit_copy(model, self.options) if model is estimator else estimator
         )
         self.family = _family(model)
+        errors = str(getattr(self.fitted, "cov_type", "")).lower()
+        self.expects_dependence = errors.startswith(("cluster", "hac"))
+        if (data.row_params.get("freq_weights", np.ones(1)) != 1).any():
+            text = (
+                "Each row is resampled as one observation, with its freq_weights. If "
+                "they count independent observations, repeat the rows instead."
+            )
+            self.notes = (Note(text),)
         labelled = isinstance(self.fitted.params, pd.Series) and statistic is not None
         names = list(model.exog_names)[: data.X.shape[1]]
         self.columns = names if labelled else None
@@ -288,12 +296,9 @@ class StatsmodelsTarget(Target):
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         if self.label not in ("OLS", "WLS"):
             return super().residuals(data, kind)
-        form = (
-            self._linear
-            if data is self.data
-            else replace(self._linear, y=as_floats(data.y))
-        )  # type: ignore[type-var]
+        form = self._linear
         assert form is not None
+        form = form if data is self.data else replace(form, y=as_floats(data.y))
         fitted = form.y - form.residuals
         return adjusted_residuals(data, kind, fitted, form, self._predict, self.seed)
 

@@ -169,3 +169,16 @@ def test_centring_removes_the_edge_bias_of_a_mean(kind, n):
     ).fit(x)
     assert abs(fit.bias_[0]) < 4 * fit.std_error_[0] / 20_000**0.5
     assert abs(fit.replicates_.mean() - x.mean()) > 0.2 * fit.std_error_[0]
+
+
+def test_an_autocorrelation_of_independent_draws_is_warned_of():
+    with pytest.warns(ReliabilityWarning, match="Use BlockBootstrap"):
+        BootstrapVariance("autocorr").fit(normal(50))
+
+
+def test_a_linear_function_gets_the_built_ins_interval():
+    x, options = autoregression(0.6, 120), {"n_resamples": 300, "random_state": 0}
+    function = BlockBootstrap(lambda x: x.mean(), **options).fit(x)
+    assert_allclose(
+        function.conf_int(), BlockBootstrap("mean", **options).fit(x).conf_int()
+    )

@@ -542,3 +542,9 @@ def test_every_model_with_parameters_gives_a_table_or_our_own_error():
         assert table.index[-1].endswith("x1"), name
         tried.append(name)
     assert len(tried) > 50
+
+
+def test_a_precomputed_kernel_is_refused():
+    X, y = classification(30)
+    with pytest.raises(ValueError, match="precomputed matrix"):
+        bootstrap(SVC(kernel="precomputed"), statistic="intercept_").fit(X @ X.T, y)

@@ -198,3 +198,11 @@ def test_a_statistic_sees_the_terms_by_name():
 def test_what_cannot_be_refitted_is_refused(wrapper, message):
     with pytest.raises((TypeError, ValueError), match=message):
         wrapper().fit()
+
+
+def test_a_clustered_covariance_without_groups_is_warned_of():
+    site = FRAME.index % 14
+    result = smf.ols("y ~ x", FRAME).fit(cov_type="cluster", cov_kwds={"groups": site})
+    with pytest.warns(UserWarning, match="Pass groups="):
+        JackknifeSE(result).fit()
+    assert not JackknifeSE(result).fit(groups=site).summary().notes

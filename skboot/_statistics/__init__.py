@@ -1,0 +1,39 @@
+"""The built-in statistics, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .base import Statistic
+from .moments import (
+    CoefficientOfVariation,
+    Correlation,
+    Mean,
+    Ratio,
+    StandardDeviation,
+    Variance,
+)
+from .order import Quantile, TrimmedMean
+from .series import Autocorrelation
+
+BUILT_IN: dict[str, Statistic] = {
+    "mean": Mean(),
+    "var": Variance(),
+    "std": StandardDeviation(),
+    "median": Quantile(0.5),
+    "cv": CoefficientOfVariation(),
+    "trimmed_mean": TrimmedMean(),
+    "corr": Correlation(),
+    "autocorr": Autocorrelation(),
+    "ratio": Ratio(),
+}
+
+NUMPY_EQUIVALENTS: tuple[tuple[Callable[..., Any], Statistic], ...] = (
+    (np.mean, Mean()),
+    (np.median, Quantile(0.5)),
+    (np.var, Variance(ddof=0)),
+    (np.std, StandardDeviation(ddof=0)),
+)

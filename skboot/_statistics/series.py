@@ -1,0 +1,82 @@
+"""Statistics of rows in time order."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._batch import Stack
+from .._checks import Array
+from .base import Statistic
+
+
+class Autocorrelation(Statistic):
+    """The lag-one autocorrelation. Pairs that span two blocks are left out."""
+
+    name = "autocorr"
+    serial = True
+    interval = "symmetric"
+    bounds = (-1.0, 1.0)
+
+    def evaluate(self, stack: Stack) -> Array:
+        products, squares = self._parts(stack)
+        return products.sum(axis=1) / squares.sum(axis=1)
+
+    def influence(self, stack: Stack) -> Array:
+        products, squares = self._parts(stack)
+        total = squares.sum(axis=1, keepdims=True)
+        r = products.sum(axis=1, keepdims=True) / total
+        return (products - r * squares) / total
+
+    def _parts(self, stack: Stack) -> tuple[Array, Array]:
+        centred = stack.X - stack.mean(stack.X)
+        if stack.weights is not None:
+            centred = centred * (stack.weights > 0)
+        pairs = centred[:, 1:] * centred[:, :-1]
+        if stack.adjacent is not None:
+            kept = stack.adjacent[..., None]
+            share = kept.mean(axis=1, keepdims=True)
+            pairs = pairs * kept / np.where(share > 0, share, 1)
+        # Each pair is split between its rows.
+        products = np.zeros_like(centred)
+        products[:, 1:] += pairs / 2
+        products[:, :-1] += pairs / 2
+        return products, centred**2
+
+
+class Autoregression(Statistic):
+    """The least-squares intercept and lag coefficients of one series."""
+
+    name = "autoregression"
+    interval = "symmetric"
+    columnwise = False
+
+    def __init__(self, order: int) -> None:
+        self.order = order
+
+    def terms(self, columns: list[str]) -> list[str]:
+        return ["intercept", *(f"lag{j}" for j in range(1, self.order + 1))]
+
+    def evaluate(self, stack: Stack) -> Array:
+        return self.solve(stack)[0]
+
+    def influence(self, stack: Stack) -> Array:
+        _, residuals, sensitivity = self.solve(stack)
+        return np.pad(sensitivity * residuals, ((0, 0), (self.order, 0), (0, 0)))
+
+    def solve(self, stack: Stack) -> tuple[Array, Array, Array]:
+        """The coefficients, the residuals, and X (X'X)^-1."""
+        windows = np.lib.stride_tricks.sliding_window_view(
+            stack.X[..., 0], self.order + 1, axis=1
+        )[..., ::-1]
+        means = windows.mean(axis=1, keepdims=True)
+        centred = windows - means
+        y, lags = centred[..., :1], centred[..., 1:]
+        slopes = lags @ np.linalg.pinv(lags.transpose(0, 2, 1) @ lags, hermitian=True)
+        phi = slopes.transpose(0, 2, 1) @ y
+        intercept = means[..., :1] - means[..., 1:] @ phi
+        level = 1 / y.shape[1] - slopes @ means[..., 1:].transpose(0, 2, 1)
+        return (
+            np.concatenate([intercept, phi], axis=1)[..., 0],
+            y - lags @ phi,
+            np.concatenate([level, slopes], axis=2),
+        )

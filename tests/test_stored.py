@@ -1,0 +1,98 @@
+"""Fits pickled in each format still load, whole.
+
+Run this file as a script to write the file of a new format.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sklearn
+from numpy.testing import assert_allclose
+from sklearn.linear_model import Lasso, Ridge
+from sklearn.model_selection import GridSearchCV
+
+import skboot
+from skboot import _stored, model_selection, schemes, statistics
+
+FOLDER = Path(__file__).parent / "stored"
+X = np.sin(np.arange(60.0) ** 2).reshape(30, 2)
+y = X[:, 0] + np.cos(np.arange(30.0) ** 3)
+
+
+def fits():
+    """Between them they hold every class of ours that a fit can store."""
+    few = {"n_resamples": 20, "random_state": 0}
+    bootstrap, residual = skboot.BootstrapVariance, skboot.ResidualBootstrapRegressor
+    plain = [
+        bootstrap("corr", variance=skboot.Truncated(), **few).fit(X),
+        bootstrap(
+            statistics.Quantile(0.4), variance=skboot.QuantileSpread(), **few
+        ).fit(y),
+        bootstrap(statistics.Vectorized(np.std), **few).fit(y),
+        bootstrap(statistics.UStatistic(np.multiply), **few).fit(y),
+        bootstrap(scheme=schemes.Exhaustive()).fit(y[:4]),
+        bootstrap(scheme=schemes.Sectioning()).fit(y),
+        skboot.JackknifeSE(statistics.TrimmedMean()).fit(y),
+        skboot.BlockBootstrap(kind="moving", block_length=4, **few).fit(y),
+        skboot.AutoregressiveBootstrap(order=1, **few).fit(y),
+    ]
+    drawn = [schemes.Independent(), schemes.MOutOfN(), schemes.Subsample()]
+    drawn += [schemes.Bayesian(), schemes.Smoothed(), schemes.Parametric("norm")]
+    plain += [bootstrap(scheme=scheme, **few).fit(y) for scheme in drawn]
+    search = GridSearchCV(Ridge(), {"alpha": [1, 9]}).fit(X, y)
+    models = [
+        bootstrap(Ridge(), **few).fit(X, y),
+        residual(**few).fit(X, y),
+        residual(Lasso(0.1), **few).fit(X, y),
+        model_selection.BootstrapScore(Ridge(), **few).fit(X, y),
+        model_selection.BootstrapSelector(Lasso(0.1), threshold=0.5, **few).fit(X, y),
+        model_selection.compare_candidates(search, X, y, **few),
+    ]
+    return {"plain": plain, "models": models}
+
+
+def numbers(fit):
+    calls = {
+        "summary": lambda: fit.summary().to_frame(),
+        "predict_interval": lambda: fit.predict_interval(X[:2]),
+        "forecast": lambda: fit.forecast(2),
+        "transform": lambda: fit.transform(X[:2]),
+        "covariance_": lambda: fit.covariance_,
+    }
+    return {
+        k: np.asarray(call()).tolist() for k, call in calls.items() if hasattr(fit, k)
+    }
+
+
+@pytest.mark.parametrize("number", range(1, _stored.FORMAT + 1))
+@pytest.mark.parametrize("kind", ["plain", "models"])
+def test_each_format_gives_the_numbers_that_it_gave_when_stored(number, kind):
+    stored = pickle.loads((FOLDER / f"format_{number}.pickle").read_bytes())
+    if kind == "models" and stored["sklearn"] != sklearn.__version__:
+        pytest.skip(
+            "scikit-learn's own models load only in the version that stored them."
+        )
+    for pickled, expected in stored[kind]:
+        found = numbers(pickle.loads(pickled))
+        assert expected
+        for name, values in expected.items():
+            assert_allclose(found[name], values, rtol=1e-7, atol=1e-12)
+
+
+def test_a_later_format_is_refused(monkeypatch):
+    monkeypatch.setattr(_stored, "FORMAT", _stored.FORMAT + 1)
+    pickled = pickle.dumps(skboot.JackknifeSE().fit(y))
+    monkeypatch.undo()
+    with pytest.raises(ValueError, match="Upgrade skboot"):
+        pickle.loads(pickled)
+
+
+if __name__ == "__main__":
+    contents = {
+        kind: [(pickle.dumps(fit), numbers(fit)) for fit in each]
+        for kind, each in fits().items()
+    }
+    with open(FOLDER / f"format_{_stored.FORMAT}.pickle", "xb") as file:
+        pickle.dump({"sklearn": sklearn.__version__, **contents}, file)
