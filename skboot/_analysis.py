@@ -211,8 +211,8 @@ class Analysis:
         weights = (
             np.concatenate(outcome.probabilities) if outcome.probabilities else None
         )
-        failed = np.isnan(replicates).all(axis=1, keepdims=True)
-        self.lost = 1.0 if weights is None else float(weights @ failed[:, 0])
+        failed = np.isnan(replicates).all(axis=1)
+        self.lost = 1.0 if weights is None else float(weights[failed].sum())
         return make(replicates, weights)
 
     def _unselected(self, sample: Sample) -> Array:

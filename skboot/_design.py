@@ -1,6 +1,7 @@
 """What a design matrix can and cannot estimate, judged whatever its units."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -19,7 +20,8 @@ class Design:
         self.X, self.intercept = X, intercept
         self.total = float(n if weights is None else weights.sum())
         # Measured from one of its rows, a constant column becomes exactly zero.
-        self._first, self._shift = np.zeros(p), np.zeros(p)
+        self._first: Array = np.zeros(p)
+        self._shift: Array | float = 0.0
         pieces = list(parts(n, p, max(CHUNK, 4 * p * p)))
         if intercept:
             mass = np.ones(n) if weights is None else weights
@@ -48,7 +50,7 @@ class Design:
 
     def _decompose_accurately(self) -> None:
         """The Gram matrix squares the condition number; a QR factor does not."""
-        factor = np.zeros((0, self.X.shape[1]))
+        factor: Any = np.zeros((0, self.X.shape[1]))
         for rows in self._pieces:
             stacked = np.vstack([factor, self._weighted(rows) / self.norms])
             factor = np.linalg.qr(stacked, mode="r")
@@ -68,7 +70,7 @@ class Design:
         null = self.vectors[:, self.rank :]
         mixed = null @ (null.T @ np.sin(np.arange(1, len(null) + 1) ** 2))
         slopes = np.where(np.linalg.norm(null, axis=1) > 1e-7, mixed, 0) / self.norms
-        level = -self.mean @ slopes
+        level = float(-self.mean @ slopes)
         if abs(level) <= 1e-7 * (np.abs(self.mean) @ np.abs(slopes)):
             level = 0.0
         return np.concatenate([[level], slopes]) if self.intercept else slopes

@@ -9,7 +9,7 @@ import numpy as np
 
 from ._batch import Plan
 from ._checks import listing
-from ._data import numeric_columns
+from ._numbers import numeric_columns
 from ._runner import Outcome
 from .exceptions import (
     MissingTermWarning,

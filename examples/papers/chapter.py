@@ -50,9 +50,15 @@ def correlations(n_samples: int = 2000, n_jobs: int | None = None) -> pd.DataFra
     rows, model = [], BootstrapVariance("corr", n_resamples=200, interval="normal")
     for rho in (0, 0.5, 0.9):
         _, each = simulate(
-            partial(normal_pairs, rho), rho, model,
-            n=20, n_samples=n_samples, return_samples=True, n_jobs=n_jobs, **RUN,
-        )  # fmt: skip
+            partial(normal_pairs, rho),
+            rho,
+            model,
+            n=20,
+            n_samples=n_samples,
+            return_samples=True,
+            n_jobs=n_jobs,
+            **RUN,
+        )
         rows.append(
             (rho, each["estimate"].std(), (each["variance_estimate"] ** 0.5).mean())
         )

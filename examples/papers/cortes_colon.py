@@ -16,9 +16,15 @@ RUN = {"random_state": 0, "progress": False}
 def mean_grid(n_samples: int = 2000, n_jobs: int | None = None) -> pd.DataFrame:
     """The bagged mean of a unit exponential, whose MSE is 1/n + (n - 1)/(n^2 B)."""
     table = simulate(
-        stats.expon(), 1, BootstrapVariance(interval="normal"),
-        n=[10, 50], n_resamples=[5, 10, 100, 500], n_samples=n_samples, n_jobs=n_jobs, **RUN,
-    )  # fmt: skip
+        stats.expon(),
+        1,
+        BootstrapVariance(interval="normal"),
+        n=[10, 50],
+        n_resamples=[5, 10, 100, 500],
+        n_samples=n_samples,
+        n_jobs=n_jobs,
+        **RUN,
+    )
     n, count = table["n"], table["n_resamples"]
     table["theory"] = 1 / n + (n - 1) / (n**2 * count)
     return table[["n", "n_resamples", "bagged_mse", "bagged_mse_error", "theory"]]
@@ -63,9 +69,14 @@ def regression(n_samples: int = 1000, n_jobs: int | None = None) -> pd.Series:
         LinearRegression(fit_intercept=False), n_resamples=100
     )
     table = simulate(
-        orthogonal_design, [1, 1, 1], model,
-        n=[8, 32], n_samples=n_samples, n_jobs=n_jobs, **RUN,
-    )  # fmt: skip
+        orthogonal_design,
+        [1, 1, 1],
+        model,
+        n=[8, 32],
+        n_samples=n_samples,
+        n_jobs=n_jobs,
+        **RUN,
+    )
     return (table["n"] * table["bagged_mse"]).groupby(table["n"]).sum()
 
 

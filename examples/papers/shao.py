@@ -40,9 +40,15 @@ def table(n_samples: int = 2000, n_jobs: int | None = None) -> pd.DataFrame:
     rows = []
     for name, population in POPULATIONS.items():
         _, samples = simulate(
-            population, functions(CENTRE), estimators,
-            n=N, n_samples=n_samples, return_samples=True, n_jobs=n_jobs, random_state=0,
-        )  # fmt: skip
+            population,
+            functions(CENTRE),
+            estimators,
+            n=N,
+            n_samples=n_samples,
+            return_samples=True,
+            n_jobs=n_jobs,
+            random_state=0,
+        )
         for (g, slope), (_, term) in zip(SLOPES.items(), samples.groupby("term")):
             asymptotic = (slope / (2 * population.pdf(CENTRE))) ** 2 / N
             for rule, each in term.groupby("estimator", sort=False):

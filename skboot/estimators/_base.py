@@ -184,8 +184,8 @@ class BaseResampler(Wrapper):
                 np.abs(np.sign(analysis.sample.replicates))
             )
         # Only now is an earlier fit replaced, so that an error leaves it whole.
-        vars(self).pop("selection_frequency_", None)
-        vars(self).update(results)
+        self.__dict__.pop("selection_frequency_", None)
+        self.__dict__.update(results)
         return self
 
     def _fitted(self) -> Distribution:

@@ -8,8 +8,9 @@ import pandas as pd
 from .._analysis import Analysis
 from .._checks import ALTERNATIVES, check_between, check_choice, check_seed
 from .._choice import SMALL_ROWS
-from .._data import Samples, check_numbers, make_data
+from .._data import Samples, make_data
 from .._notes import warn_once
+from .._numbers import check_numbers
 from .._options import Options
 from ..inference._sample import Sample, Studentizer
 from ..schemes import Independent

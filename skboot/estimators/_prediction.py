@@ -12,8 +12,9 @@ from scipy import sparse
 from .._analysis import Analysis
 from .._batch import CHUNK, parts
 from .._checks import Array
-from .._data import Data, as_floats, n_rows, take_rows
+from .._data import Data, n_rows, take_rows
 from .._forms import LinearForm
+from .._numbers import as_floats
 from .._runner import Stream, generator
 from ..inference._question import Question
 from ..inference._sample import Sample
@@ -67,7 +68,8 @@ class Predictor:
         levels = (np.arange(DRAWS) + 1) / (DRAWS + 1)
         noise = np.quantile(residuals, levels, axis=0, method="weibull")
         noise = generator(analysis.seed, Stream.AUXILIARY, 1).permutation(noise)
-        coefficients, df = None, plan.df
+        coefficients: Any = None
+        df = plan.df
         fits = analysis.outcome.fits
         if analysis.job.target is not target:  # They come with their inner seeds.
             fits = [fit for fit, _ in fits]

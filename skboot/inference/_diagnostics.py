@@ -1,6 +1,7 @@
 """Signs, in the replicates, that the bootstrap or the jackknife is failing."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def diagnose(
 ) -> Iterator[Note]:
     """`unselected` marks terms that are often zero by selection, and explained so."""
 
-    def note(flags: Array, text: str, warn: bool = False) -> Iterator[Note]:
+    def note(flags: Any, text: str, warn: bool = False) -> Iterator[Note]:
         if flags.any():
             terms = listing(np.array(names)[flags])
             yield Note(text.replace("{}", terms), ReliabilityWarning if warn else None)

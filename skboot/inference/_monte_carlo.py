@@ -102,6 +102,6 @@ def tail_range(p: Array, count: Array, method: str) -> tuple[Array, Array]:
     reach = 1.96 * score_error(z, count, method)
     # Far in a tail the count is Poisson, which the normal scale overstates.
     each = 1 / count if method == "symmetric" else 2 / count
-    poisson = (np.sqrt(p / each) + 2) ** 2 * each
+    poisson = (np.sqrt(p / each + 0.5) + 0.75) ** 2 * each
     high = np.where(p < 3 * each, poisson, 2 * ndtr(z + reach))
     return 2 * ndtr(z - reach), np.minimum(high, 1)

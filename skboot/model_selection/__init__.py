@@ -1,6 +1,7 @@
 """Model evaluation and selection, with error bars."""
 
-from ._candidates import Comparison, compare_candidates
+from ._candidates import compare_candidates
+from ._comparison import Comparison
 from ._metric import bootstrap_metric
 from ._rules import IntervalScorer, OneStandardError
 from ._score import BootstrapScore

@@ -3,93 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn import config_context
-from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
-from sklearn.utils import Tags, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._analysis import Analysis
-from .._checks import Array, check_seed, listing
-from .._data import Data, make_data, take_rows
+from .._checks import check_seed, listing
+from .._data import Data, make_data
 from .._forms import MetricForm
 from .._options import Options
-from .._stored import Stored
 from .._terms import unique_names
 from ..exceptions import Note, ResampleWarning
-from ..inference._distribution import Distribution
 from ..inference._quantiles import Quantiles, average
 from ..report._summary import Summary
 from ..schemes import Independent
 from ..targets._folds import takes_groups
-from ..targets._refit import Refitter
+from ._comparison import Comparison
 from ._metric import Metric, ScoreTarget
-
-_RESPONSES = ("predict", "predict_proba", "decision_function")
-
-
-class Comparison(Stored):
-    """What `compare_candidates` returns. It prints as its summary.
-
-    Attributes
-    ----------
-    best_index : int
-        The search's winner, as a row of ``cv_results_``.
-    corrected_score : float
-        The winner's score, corrected for its having been chosen.
-    corrected_interval : tuple of float
-        The middle of the out-of-bag scores that are averaged for it. As a
-        confidence interval it is conservative, since each uses a third of the rows.
-    scores, differences : Distribution
-        Of each candidate that could be fitted, and of it less the winner.
-    """
-
-    def __init__(
-        self,
-        summary: Summary,
-        best_index: int,
-        corrected: tuple[float, float, float],
-        scores: Distribution,
-        differences: Distribution,
-    ) -> None:
-        self._table = summary.to_frame()
-        self._about = summary._title, summary._header, summary.notes
-        self.best_index, self.scores, self.differences = best_index, scores, differences
-        self.corrected_score, self.corrected_interval = corrected[0], corrected[1:]
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each candidate, in the order of ``cv_results_``.
-
-        ``estimate``, ``std_error``, ``lower`` and ``upper`` are of its score;
-        ``difference``, ``diff_lower`` and ``diff_upper`` of that less the winner's;
-        and ``wins`` is the share of resamples in which it is best.
-        """
-        return self._table.copy()
-
-    def summary(self) -> Summary:
-        """The same table, best first, with the corrected score."""
-        title, header, notes = self._about
-        ranked = self._table.sort_values("estimate", ascending=False, kind="stable")
-        return Summary(title, header, ranked, notes)
-
-    def plot(self, *, ax: Any = None) -> Any:
-        """Plot each candidate's difference from the winner; see `CandidatesDisplay`."""
-        from ..plots import CandidatesDisplay
-
-        return CandidatesDisplay.from_comparison(self, ax=ax)
-
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+from ._replay import Replay, out_of_fold
 
 
 def compare_candidates(
@@ -162,7 +99,7 @@ def compare_candidates(
     cv = check_cv(search.cv, data.y, classifier=is_classifier(search))
     splits = list(cv.split(data.X, data.y, groups if takes_groups(cv) else None))
     results = Parallel(n_jobs=n_jobs)(
-        delayed(_out_of_fold)(search.estimator, params, data, splits, seed % 2**30)
+        delayed(out_of_fold)(search.estimator, params, data, splits, seed % 2**30)
         for params in candidates
     )
     pooled = data.take(np.concatenate([test for _, test in splits]))
@@ -264,82 +201,6 @@ def _label(params: Mapping[str, Any]) -> str:
     )
 
 
-def _out_of_fold(
-    estimator: Any, params: dict[str, Any], data: Data, splits: list[Any], seed: int
-) -> _Replay | str:
-    """A candidate's pooled outputs, or the reason why it has none."""
-    outputs: dict[str, list[Array]] = {}
-    try:
-        blank = clone(estimator).set_params(**clone(params, safe=False))
-        classes = np.unique(data.y) if is_classifier(blank) else None
-        for train, test in splits:
-            model = Refitter(blank, data.take(train), seed).fitted
-            for name in (name for name in _RESPONSES if hasattr(model, name)):
-                output = np.asarray(getattr(model, name)(take_rows(data.X, test)))
-                outputs.setdefault(name, []).append(
-                    _all_classes(output, name, model, classes)
-                )
-    except Exception as error:
-        return f"{type(error).__name__}: {error}"
-    whole = {
-        k: np.concatenate(v)
-        for k, v in outputs.items()
-        if all(o is not None for o in v)
-    }
-    return _Replay(whole, classes, get_tags(blank))
-
-
-def _all_classes(output: Array, name: str, model: Any, classes: Array | None) -> Any:
-    """A class that a fold never saw has probability 0, and no decision value."""
-    if name == "predict" or classes is None or len(model.classes_) == len(classes):
-        return output
-    if name == "decision_function" or output.ndim != 2:
-        return None
-    full = np.zeros((len(output), len(classes)))
-    full[:, np.searchsorted(classes, model.classes_)] = output
-    return full
-
-
-@dataclass(eq=False, repr=False)
-class _Replay(BaseEstimator):
-    """Stands in for a fitted candidate, so that any scorer can score stored outputs."""
-
-    outputs: dict[str, Array]
-    classes_: Array | None
-    tags: Tags
-    rows: Any = None
-    asked: str = "predict"
-
-    def __sklearn_tags__(self) -> Tags:
-        return self.tags
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in vars(self).get("outputs", ()):
-            raise AttributeError(f"The candidate's stored outputs have no {name}.")
-
-        def respond(X: Any) -> Array:
-            self.asked = name
-            return self.outputs[name][self.rows]
-
-        respond.__name__ = name
-        return respond
-
-    def fit(self) -> None:
-        raise NotImplementedError("A replay is never fitted.")
-
-    def score_rows(
-        self, scorer: Any, data: Data, rows: Array, weights: Array | None
-    ) -> float:
-        own = _Replay(self.outputs, self.classes_, self.tags, rows)
-        keywords = {} if weights is None else {"sample_weight": weights}
-        with config_context(enable_metadata_routing=False):
-            score = scorer(
-                own, take_rows(data.X, rows), take_rows(data.y, rows), **keywords
-            )
-        self.asked = own.asked
-        return float(score)
-
-
 def _default_scoring(estimator: Any, scoring: Any) -> Any:
     if scoring is not None:
         return scoring
@@ -352,7 +213,7 @@ def _scorable(
     pooled: Data,
     estimator: Any,
     scoring: Any,
-) -> tuple[dict[int, _Replay], Any]:
+) -> tuple[dict[int, Replay], Any]:
     """The candidates that can be scored. The reason for any other replaces its result."""
     scorer = check_scoring(estimator, _default_scoring(estimator, scoring))
     replays = {}
@@ -378,11 +239,12 @@ def _scorable(
 
 
 def _form(
-    scoring: Any, search: Any, replays: list[_Replay], pooled: Data, rows: Data
+    scoring: Any, search: Any, replays: list[Replay], pooled: Data, rows: Data
 ) -> MetricForm | None:
     scoring, y = _default_scoring(search, scoring), np.asarray(pooled.y)
     try:
         metric = Metric.of(scoring, y) if isinstance(scoring, str) else None
     except ValueError:
         return None
-    return metric and metric.form(y, [r.outputs[r.asked] for r in replays], rows)
+    outputs = [replay.outputs[replay.asked] for replay in replays]
+    return None if metric is None else metric.form(y, outputs, rows)

@@ -262,7 +262,7 @@ class ScoreTarget(Target):
         rest = self.data.take(out_of_bag(data.X, self.data.n))
         try:
             score = (
-                self.scores[MetricForm.best(fit)](rest.X, rest.weights)
+                self.scores[int(MetricForm.best(fit))](rest.X, rest.weights)
                 if rest.n
                 else np.nan
             )

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._checks import check_choice, check_level, listing
-from .._data import as_floats
+from .._numbers import as_floats
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._batch import Computable
 from .._checks import Array, check_between
-from .._data import Data, column_names
+from .._data import Data
 from .._notes import warn_once
+from .._numbers import column_names
 from .._stored import Stored
 from .._terms import unique_names
 from ..estimators._delegation import ROUTED

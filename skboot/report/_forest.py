@@ -89,7 +89,9 @@ class ForestDisplay(Display):
         ax.grid(axis="y", color="0.94")
         ax.set_axisbelow(True)
         beside = ax.secondary_yaxis("right")
-        beside.set_yticks(rows, [self._beside(row) for row in rows], fontsize="small")
+        beside.set_yticks(
+            rows, [self._beside(row) for row in rows.tolist()], fontsize="small"
+        )
         beside.tick_params(length=0, labelcolor="0.3")
         beside.spines["right"].set_visible(False)
 

@@ -9,7 +9,8 @@ from scipy import signal
 
 from .._batch import Plan, Stack
 from .._checks import Array, check_integer, is_auto
-from .._data import Data, check_numbers, refuse
+from .._data import Data, refuse
+from .._numbers import check_numbers
 from .._statistics.series import Autoregression
 from ..exceptions import Note, ReliabilityWarning
 from ._base import Model, Scheme
@@ -75,14 +76,16 @@ class AutoregressivePlan(Plan):
         self.df = n - 2 * order - 1
         self.innovations = residuals.ravel() * np.sqrt((n - order) / self.df)
         self.polynomial = np.concatenate([[1], -self.coef[1:]])
-        root = np.abs(np.roots(self.polynomial)).max(initial=0)
+        roots = np.roots(self.polynomial)
+        root = np.abs(roots).max(initial=0)
         # Run until the start is forgotten. An explosive series never forgets it.
         self.burn_in = 0 if root >= 1 else int(min(50 + 7 / (1 - root), 5000))
         self.chunk_size = self.chunk_for(n + self.burn_in)
         self.label = f"autoregression of order {order}, {n:,} rows"
         self.notes = order_notes(data)
         # 14 is the 5% point of Dickey and Fuller's n (1 - root), with an intercept.
-        if root > 0.8 and n * (1 - root) < 14:
+        # A slowly fading cycle has a large root too, but one that is far from 1.
+        if root > 0.999 or np.abs(1 - roots).min(initial=1) < min(0.2, 14 / n):
             text = (
                 f"The largest autoregressive root is {root:.3f}, too near a unit root "
                 f"for {n} rows, so the intervals are unreliable. Difference the series."

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array, check_choice, check_integer
-from .._data import Data, check_numbers, column_names, make_data
+from .._data import Data, make_data
+from .._numbers import check_numbers, column_names
 from ._base import Model
 
 RULES = ("politis_white", "hall_horowitz_jing")

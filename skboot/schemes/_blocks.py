@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -34,7 +36,7 @@ class Blocks(Scheme):
 def order_notes(data: Data) -> tuple[Note, ...]:
     """Warn of dates that are out of order."""
     for values in (data.X, data.y):
-        index = getattr(values, "index", None)
+        index: Any = getattr(values, "index", None)
         dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
         if dated and not index.is_monotonic_increasing:
             text = (

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._batch import Batch, Plan
 from .._checks import Array
-from .._data import Data, Samples, check_numbers, make_data, refuse
+from .._data import Data, Samples, make_data, refuse
+from .._numbers import check_numbers
 from ._base import Model, Scheme
 from ._families import Family, is_family
 from ._generated import SampledBatch, ValueBatch

@@ -11,7 +11,8 @@ from scipy.stats import rankdata
 
 from .._batch import PIECE, Arrays, ResponseBatch, Stack, Table, parts
 from .._checks import Array, check_choice
-from .._data import Data, like, numeric_columns, refuse
+from .._data import Data, like, refuse
+from .._numbers import numeric_columns
 from ..exceptions import Note, ReliabilityWarning
 from ._base import Model, Scheme
 from ._uniform import signs, uniform

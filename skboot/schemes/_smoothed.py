@@ -4,7 +4,8 @@ import numpy as np
 
 from .._batch import Plan
 from .._checks import Array, check_between, is_auto
-from .._data import Data, Samples, check_numbers, refuse
+from .._data import Data, Samples, refuse
+from .._numbers import check_numbers
 from ._base import Model, Scheme
 from ._generated import ValueBatch
 from ._independent import IndependentPlan

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._batch import Computable
 from .._checks import Array
-from .._data import Data, numeric_columns
+from .._data import Data
 from .._forms import Form
+from .._numbers import numeric_columns
 from ..exceptions import Note
 
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from .._batch import Arrays, Stack
 from .._checks import Array
-from .._data import Data, Samples, as_floats, check_numbers, column_names, refuse
+from .._data import Data, Samples, refuse
 from .._forms import Form, StatisticForm
+from .._numbers import as_floats, check_numbers, column_names
 from .._statistics.base import Statistic
 from .._terms import Terms, name_of, read_off, unique_names
 from ._base import Target

@@ -89,7 +89,7 @@ class Tracer:
         return Columns(names)
 
     def _branches(self, step: Any, columns: Columns, path: Path) -> Columns:
-        names, dropped, flipped = [], [], set()
+        names, dropped, flipped = [], [], set[str]()
         for name, branch, own, width in _branches(step, columns):
             found = self._step(branch, own, (*path, name))
             found = found if width is None else found.filled(width)

@@ -7,8 +7,8 @@ from scipy import optimize, sparse
 
 from .._batch import KEPT
 from .._checks import Array
-from .._data import as_floats
 from .._design import Design
+from .._numbers import as_floats
 from ..exceptions import NoEstimate
 
 SEPARATED = (
@@ -125,9 +125,8 @@ class PenalizedWatch:
 
     def lost(self, X: Any, names: list[str]) -> set[str | None]:
         constant, mimicked = constant_columns(X, self.intercept)
-        lost: set[str | None] = {
-            names[j] for j in np.flatnonzero(constant)
-        } & self.varying
+        flat = (names[j] for j in np.flatnonzero(constant))
+        lost: set[str | None] = {name for name in flat if name in self.varying}
         if mimicked and not self.mimicked:
             lost.add(None)
         if self.anchored:

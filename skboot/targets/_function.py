@@ -8,8 +8,9 @@ import numpy as np
 
 from .._batch import Arrays
 from .._checks import Array
-from .._data import Data, Samples, as_floats, n_rows
+from .._data import Data, Samples, n_rows
 from .._forms import Form, VectorizedForm
+from .._numbers import as_floats
 from .._statistics.custom import Vectorized
 from .._terms import Terms, name_of, read_off
 from ._base import Target

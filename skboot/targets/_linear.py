@@ -15,8 +15,9 @@ from sklearn.linear_model import (
 )
 from sklearn.pipeline import FeatureUnion, Pipeline
 
-from .._data import Data, as_floats
+from .._data import Data
 from .._forms import LinearForm
+from .._numbers import as_floats
 from ._estimable import dense_design
 from ._structure import is_skipped, nested, transform
 

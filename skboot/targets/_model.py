@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from copy import deepcopy
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +13,10 @@ from sklearn import linear_model
 from sklearn.base import is_classifier, is_regressor
 
 from .._checks import Array
-from .._data import Data, as_floats, column_names
+from .._data import Data
 from .._design import Design
 from .._forms import LinearForm
+from .._numbers import as_floats, column_names
 from .._terms import Terms, name_of, read_off
 from ..exceptions import NoEstimate, Note, ReliabilityWarning
 from ._base import Target, score_products
@@ -79,7 +80,8 @@ class ModelTarget(Target):
             attribute = statistic if hasattr(self.last, statistic) else None
         elif statistic is not None:
             attribute = None
-        self.statistic, self.reader = statistic, None
+        self.statistic = statistic
+        self.reader: ParameterReader | None = None
         full = Fit(
             self.fitted,
             self._design(Fit(self.fitted), data) if self.unpenalized else None,
@@ -93,7 +95,7 @@ class ModelTarget(Target):
         self.estimate = self.terms(full, data)
         self._add_notes()
 
-    def _refuse_without_terms(self) -> None:
+    def _refuse_without_terms(self) -> NoReturn:
         if is_search(self.last):
             raise ValueError(
                 "The search keeps no best_estimator_. Pass refit=True to it, or pass a "

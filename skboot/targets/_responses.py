@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._data import Data, as_floats, like
+from .._data import Data, like
 from .._forms import LinearForm
+from .._numbers import as_floats
 
 FOLDS = 10
 

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array, listing
-from .._data import Data, as_floats, make_data
+from .._data import Data, make_data
 from .._design import Design
 from .._forms import LinearForm
+from .._numbers import as_floats
 from .._terms import Terms, name_of, read_off, unique_names
 from ..exceptions import NoEstimate, Note
 from ._base import Target, score_products

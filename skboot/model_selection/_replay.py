@@ -1,0 +1,93 @@
+"""A candidate's out-of-fold outputs, stored so that any scorer can score them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn import config_context
+from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.utils import Tags, get_tags
+
+from .._checks import Array
+from .._data import Data, take_rows
+from ..targets._refit import Refitter
+
+_RESPONSES = ("predict", "predict_proba", "decision_function")
+
+
+def out_of_fold(
+    estimator: Any, params: dict[str, Any], data: Data, splits: list[Any], seed: int
+) -> Replay | str:
+    """A candidate's pooled outputs, or the reason why it has none."""
+    outputs: dict[str, list[Array]] = {}
+    try:
+        blank = clone(estimator).set_params(**clone(params, safe=False))
+        classes = np.unique(data.y) if is_classifier(blank) else None
+        for train, test in splits:
+            model = Refitter(blank, data.take(train), seed).fitted
+            for name in (name for name in _RESPONSES if hasattr(model, name)):
+                output = np.asarray(getattr(model, name)(take_rows(data.X, test)))
+                outputs.setdefault(name, []).append(
+                    _all_classes(output, name, model, classes)
+                )
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    whole = {
+        k: np.concatenate(v)
+        for k, v in outputs.items()
+        if all(o is not None for o in v)
+    }
+    return Replay(whole, classes, get_tags(blank))
+
+
+def _all_classes(output: Array, name: str, model: Any, classes: Array | None) -> Any:
+    """A class that a fold never saw has probability 0, and no decision value."""
+    if name == "predict" or classes is None or len(model.classes_) == len(classes):
+        return output
+    if name == "decision_function" or output.ndim != 2:
+        return None
+    full = np.zeros((len(output), len(classes)))
+    full[:, np.searchsorted(classes, model.classes_)] = output
+    return full
+
+
+@dataclass(eq=False, repr=False)
+class Replay(BaseEstimator):
+    """Stands in for a fitted candidate, so that any scorer can score stored outputs."""
+
+    outputs: dict[str, Array]
+    classes_: Array | None
+    tags: Tags
+    rows: Any = None
+    asked: str = "predict"
+
+    def __sklearn_tags__(self) -> Tags:
+        return self.tags
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("outputs", ()):
+            raise AttributeError(f"The candidate's stored outputs have no {name}.")
+
+        def respond(X: Any) -> Array:
+            self.asked = name
+            return self.outputs[name][self.rows]
+
+        respond.__name__ = name
+        return respond
+
+    def fit(self) -> None:
+        raise NotImplementedError("A replay is never fitted.")
+
+    def score_rows(
+        self, scorer: Any, data: Data, rows: Array, weights: Array | None
+    ) -> float:
+        own = Replay(self.outputs, self.classes_, self.tags, rows)
+        keywords = {} if weights is None else {"sample_weight": weights}
+        with config_context(enable_metadata_routing=False):
+            score = scorer(
+                own, take_rows(data.X, rows), take_rows(data.y, rows), **keywords
+            )
+        self.asked = own.asked
+        return float(score)
