@@ -13,7 +13,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from ._batch import Batch, Computable, Plan
-from ._checks import Array, check_integer, check_seed, listing
+from ._checks import Array, check_integer, check_seed, is_integer, listing
 from ._data import Data
 from ._notes import check_failures
 from ._options import Options
@@ -71,8 +71,8 @@ def simulate(
     Returns
     -------
     table : DataFrame
-        A row for each ``estimator``, ``n``, ``n_resamples`` and ``term``. A column
-        that ends in ``_error`` is the simulation error of its namesake.
+        A row for each ``estimator``, ``n``, ``n_resamples`` (NaN unless it is a
+        number) and ``term``. A column that ends in ``_error`` is the simulation error of its namesake.
 
         - ``bias``, ``variance``, ``mse``: of the estimate.
         - ``bagged_bias``, ``bagged_mse``: of the replicates' mean.
@@ -125,6 +125,7 @@ def simulate(
                     n_samples, len(trial.truth), -1
                 )
                 count = getattr(estimator, "n_resamples", None)
+                count = count if is_integer(count) else np.nan
                 keys = {"estimator": name, "n": size, "n_resamples": count}
                 for j, (term, true) in enumerate(trial.truth.items()):
                     each = pd.DataFrame(values[:, j, : len(_FIELDS)], columns=_FIELDS)

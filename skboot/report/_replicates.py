@@ -60,7 +60,11 @@ class HistogramDisplay(Display):
         reach = 1.5 * (self.upper - self.lower) or np.inf
         shown = ~((values < self.lower - reach) | (values > self.upper + reach))
         share = mass / mass.sum()
-        distinct, which = np.unique(values[shown].round(12), return_inverse=True)
+        scaled = values[shown] / (np.abs(values).max(initial=0) or 1)
+        _, first, which = np.unique(
+            scaled.round(13), return_index=True, return_inverse=True
+        )
+        distinct = values[shown][first]
         if 0 < len(distinct) <= 60 and len(distinct) < len(values) / 4:
             heights = np.bincount(which, share[shown])
             ax.vlines(distinct, 0, heights, color="#8fb8d8", linewidth=4)

@@ -101,6 +101,12 @@ def test_simulation_plots(ax):
     assert_allclose(
         ax.containers[1].lines[0].get_ydata().astype(float), table["bagged_mse"][2:]
     )
+    mixed = simulate(stats.norm(), 0, JackknifeSE(), n=9, n_samples=9)
+    both = pd.concat([table, mixed])
+    assert (
+        len(plots.SimulationDisplay.from_results(both, x="n_resamples").ax_.containers)
+        == 2
+    )
     boxes = plots.SimulationBoxDisplay.from_results(samples).ax_
     assert boxes.get_yticklabels()[-1].get_text() == "n = 20, B = 9"
 
