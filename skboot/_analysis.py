@@ -42,12 +42,8 @@ class Analysis:
     def __init__(
         self, target: Target, scheme: Scheme, options: Options, seed: int, keep: int = 0
     ) -> None:
-        self.target, self.scheme, self.options, self.seed = (
-            target,
-            scheme,
-            options,
-            seed,
-        )
+        self.target, self.scheme = target, scheme
+        self.options, self.seed = options, seed
         # Idle BLAS threads spin for a while, and would take cores from a kernel.
         with one_blas_thread(options.engine == "auto" and target.form() is not None):
             self._analyse(keep)
@@ -175,11 +171,9 @@ class Analysis:
         while True:
             _notes.check_failures(outcome)
             sample = self._sample(outcome)
-            needed = (
-                _choice.needed_resamples(sample, self._unselected(sample))
-                if grows
-                else 0
-            )
+            if not grows:
+                return outcome, sample
+            needed = _choice.needed_resamples(sample, self._unselected(sample))
             if needed <= outcome.size:
                 return outcome, sample
             if outcome.size >= MOST:
@@ -268,9 +262,8 @@ class Analysis:
             return defaults
         side = self.job.sides.get("covariance")
         by_formula = side.formula if isinstance(side, ByFormula) else None
-        method = _choice.choose_interval(plan, self.form, by_formula)
-        if options.std_error is not None:
-            method = "symmetric" if plan.serial else "studentized"
+        supplied = options.std_error is not None
+        method = _choice.choose_interval(plan, self.form, by_formula, supplied)
         if method in STUDENTIZED and _choice.is_erratic(sample):
             method = _choice.plain_interval(plan)
             text = "Some resamples have a standard error of 0, so none is studentized."

@@ -28,8 +28,6 @@ CHUNK = 2**20
 KEPT = 2**23
 """Cells of a derived table that may be kept for a whole fit."""
 
-ALL = slice(None)
-
 
 def parts(size: int, cells_each: int, budget: int = PIECE) -> Iterator[slice]:
     """Cut range(size) into slices of about `budget` cells."""

@@ -35,8 +35,14 @@ def linearizes(plan: Plan, k: int, options: Options) -> bool:
     return blocks and cheap and is_auto(options.interval)
 
 
-def choose_interval(plan: Plan, form: Form | None, formula: Formula | None) -> str:
-    """`formula` is given only if the resamples are studentized by it."""
+def choose_interval(
+    plan: Plan, form: Form | None, formula: Formula | None, supplied: bool
+) -> str:
+    """`formula` is given only if the resamples are studentized by it, and
+    `supplied` says whether they are by the user's function.
+    """
+    if supplied:
+        return "symmetric" if plan.serial else "studentized"
     if plan.interval is not None:
         return plan.interval
     if (

@@ -72,9 +72,13 @@ def n_rows(values: Any) -> int:
 
 def take_rows(values: Any, rows: Array) -> Any:
     """A copy of the given rows, in the same kind of container."""
+    if values is None:
+        return None
     if type(values) is np.ndarray:
         # `take` first copies all of an array that is not in C order.
-        return values.take(rows, axis=0) if values.flags.c_contiguous else values[rows]
+        if values.flags.c_contiguous and values.ndim > 1:
+            return values.take(rows, axis=0)
+        return values[rows]
     if isinstance(values, pd.DataFrame | pd.Series):
         taken = values.take(rows)
         # Repeated row numbers would break alignment inside a user's function.
@@ -90,7 +94,7 @@ def take_rows(values: Any, rows: Array) -> Any:
             parts.append(take_rows(sample, own - start))
             start = stop
         return like_samples(values, parts)
-    return None if values is None else _safe_indexing(values, rows)
+    return _safe_indexing(values, rows)
 
 
 def like(template: Any, values: Array) -> Any:

@@ -1,12 +1,20 @@
 """The format version that every pickled result carries."""
 
+from collections.abc import Iterable
 from typing import Any
+
+import pandas as pd
 
 FORMAT = 1
 """Raise this, and migrate older states in `Stored.__setstate__`, when the stored
 attributes change. Pickles also name the modules of the classes that they hold, so
 those must stay importable; tests/test_stored.py loads a pickle of each format.
 """
+
+
+def plain_index(labels: Iterable[str]) -> pd.Index:
+    """An index for a stored Series. pandas' own for text may need pyarrow to load."""
+    return pd.Index(list(labels), dtype=object)
 
 
 class Stored:

@@ -72,7 +72,8 @@ def simulate(
     -------
     table : DataFrame
         A row for each ``estimator``, ``n``, ``n_resamples`` (NaN unless it is a
-        number) and ``term``. A column that ends in ``_error`` is the simulation error of its namesake.
+        number) and ``term``. A column that ends in ``_error`` is the simulation error
+        of its namesake.
 
         - ``bias``, ``variance``, ``mse``: of the estimate.
         - ``bagged_bias``, ``bagged_mse``: of the replicates' mean.

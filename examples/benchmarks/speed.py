@@ -211,18 +211,29 @@ def refitting() -> None:
 
     lasso = make_pipeline(StandardScaler(), Lasso(0.01))
     tree = DecisionTreeRegressor(max_depth=3)
-    for job, target, data, step, count in [
-        ("a quick function", geometric_mean, (SERIES,), plain(geometric_mean), 2000),
-        ("scipy.stats.skew", stats.skew, (SERIES,), plain(stats.skew), 2000),
-        ("scaler and lasso", lasso, (X, Y), pairs(lasso, X, Y), 200),
-        ("a tree", tree, (X, Y), pairs(tree, X, Y), 200),
+    for job, target, data, step, count, rounds in [
+        (
+            "a quick function",
+            geometric_mean,
+            (SERIES,),
+            plain(geometric_mean),
+            2000,
+            15,
+        ),
+        ("scipy.stats.skew", stats.skew, (SERIES,), plain(stats.skew), 2000, 5),
+        ("scaler and lasso", lasso, (X, Y), pairs(lasso, X, Y), 200, 5),
+        ("a tree", tree, (X, Y), pairs(tree, X, Y), 200, 2),
     ]:
         estimator = BootstrapVariance(target, n_resamples=count, progress=False)
-        own = ours(estimator, *data) / (1 + count + count // 10)
-        theirs = min(loop(step, count) for _ in range(2)) / count
+        # The two take turns, so that both meet the same load on the machine.
+        turns = [
+            (once(partial(estimator.fit, *data)), loop(step, count))
+            for _ in range(rounds)
+        ]
+        own, theirs = np.min(turns, axis=0) / [1 + count + count // 10, count]
         row(f"{job}, each fit", own, "loop", theirs, "0.91")
-    serial = ours(estimator, X, Y)
-    parallel = ours(estimator.set_params(n_jobs=2), X, Y)
+    serial = min(seconds for seconds, _ in turns)
+    parallel = best(partial(estimator.set_params(n_jobs=2).fit, X, Y))
     row("a tree, two workers", parallel, "one worker", serial, "1.6")
 
 

@@ -25,9 +25,6 @@ class TestResult(NamedTuple):
     pvalue: float
 
 
-TestResult.__test__ = False  # type: ignore[attr-defined]
-
-
 def count_extreme(observed: float, null: Array, alternative: str) -> float:
     """(1 + the draws that are at least as extreme) / (1 + all draws)."""
     null = null[~np.isnan(null)]

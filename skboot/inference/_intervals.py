@@ -33,7 +33,6 @@ LABELS = {
     "symmetric": "symmetric studentized",
 }
 FROM_VARIANCE = ("normal", "t")
-ACCELERATED = ("bca", "widened")
 STUDENTIZED = ("studentized", "symmetric")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._stored import Stored
+from .._stored import Stored, plain_index
 from ..inference._distribution import Distribution
 from ..report._summary import Summary
 
@@ -35,7 +35,10 @@ class Comparison(Stored):
         scores: Distribution,
         differences: Distribution,
     ) -> None:
-        self._table = summary.to_frame()
+        table = summary.to_frame()
+        self._table = pd.DataFrame(
+            table.to_numpy(), plain_index(table.index), plain_index(table.columns)
+        )
         self._about = summary._title, summary._header, summary.notes
         self.best_index, self.scores, self.differences = best_index, scores, differences
         self.corrected_score, self.corrected_interval = corrected[0], corrected[1:]

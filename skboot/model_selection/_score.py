@@ -15,6 +15,7 @@ from .._checks import Array, check_choice, listing
 from .._data import Data, take_rows
 from .._notes import warn_once
 from .._runner import Stream, generator
+from .._stored import plain_index
 from ..estimators._delegation import ROUTED, Wrapper
 from ..exceptions import MissingTermWarning, NoEstimate, Note
 from ..inference._distribution import Defaults, Description, Distribution
@@ -160,7 +161,9 @@ class BootstrapScore(Wrapper):
         several = isinstance(self.scoring, list | tuple | set | Mapping)
 
         def present(scores: Array) -> Any:
-            return pd.Series(scores, index=names) if several else float(scores[0])
+            return (
+                pd.Series(scores, plain_index(names)) if several else float(scores[0])
+            )
 
         self.estimator_ = model
         self.distribution_ = Distribution(sample, names, defaults, about)

@@ -151,7 +151,9 @@ class LeaveOutBatch(RowBatch):
         self.units, self.dropped, self.serial = units, dropped, serial
 
     def rows(self, i: int) -> Array:
-        return np.delete(np.arange(self.data.n), self.units.rows(self.dropped[i]))
+        kept = np.ones(self.data.n, dtype=bool)
+        kept[self.units.rows(self.dropped[i])] = False
+        return np.flatnonzero(kept)
 
     def resample(self, i: int) -> Data:
         rows = self.rows(i)

@@ -11,6 +11,7 @@ from .._data import Data, Samples, refuse
 from .._forms import Form, StatisticForm
 from .._numbers import as_floats, check_numbers, column_names
 from .._statistics.base import Statistic
+from .._stored import plain_index
 from .._terms import Terms, name_of, read_off, unique_names
 from ._base import Target
 
@@ -38,7 +39,9 @@ class BuiltInTarget(Target):
             refuse(data, who, "It needs columns of the same rows.", "Samples")
         if data.weights is not None:
             self.check_reweighting()
-        self.inner_names = unique_names(built_in.terms(_check_columns(data, who)))
+        self.inner_names = plain_index(
+            unique_names(built_in.terms(_check_columns(data, who)))
+        )
         self.arrays = _arrays(data)
         self.fitted = self._present(self._evaluate(self.arrays.gather()))
         self.aligner = Terms(

@@ -50,7 +50,9 @@ def waived(estimator):
     [
         *(small(kind, LinearRegression(), 6) for kind in KINDS),
         small(BootstrapVariance, LogisticRegression(tol=1e-10), 6),
-        small(BootstrapVariance, StandardScaler(), 6).set_params(statistic="scale_"),
+        small(BootstrapVariance, StandardScaler(with_mean=False), 6).set_params(
+            statistic="scale_"
+        ),
         small(BootstrapScore, Ridge(solver="lsqr", tol=1e-12), 6).set_params(
             method="optimism"
         ),

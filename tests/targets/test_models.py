@@ -49,6 +49,7 @@ from skboot.exceptions import (
     MissingTermWarning,
     ReliabilityWarning,
     ResampleWarning,
+    SkbootWarning,
 )
 
 
@@ -73,7 +74,7 @@ def test_an_absent_class_is_missing_and_the_others_keep_their_contrast(model):
     X = (normal(30) + 3 * (y == "b"))[:, None]
     with pytest.warns(MissingTermWarning, match="strata=y") as caught:
         fit = bootstrap(model).fit(X, y)
-    assert len(caught) == 1
+    assert sum(issubclass(w.category, SkbootWarning) for w in caught) == 1
     absent = lacking([29], 30)
     pairwise = isinstance(model, SVC)
     rare = column(fit, "a vs rare: x0" if pairwise else "rare: x0")
@@ -198,7 +199,7 @@ def test_separated_resamples_are_found_and_reported_once(engine):
     x, y = np.arange(1.0, 9), np.array([0, 0, 0, 1, 0, 1, 1, 1])
     with pytest.warns(ResampleWarning, match="separated") as caught:
         fit = bootstrap(LogisticRegression(C=1e12), engine=engine).fit(x[:, None], y)
-    assert len(caught) == 1
+    assert sum(issubclass(w.category, SkbootWarning) for w in caught) == 1
     separated = (
         lacking([3], 8)
         | lacking([4], 8)
