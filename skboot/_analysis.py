@@ -54,7 +54,7 @@ class Analysis:
         self._check()
         self.form = target.form(fixed_design=plan.moves == "responses")
         self.formula = None if self.form is None else self.form.formula(plan)
-        self.notes = [*target.notes, *plan.notes]
+        self.notes = [*target.data.notes, *target.notes, *plan.notes]
         with Progress(self.options.progress) as self.progress:
             self.job = self._job(keep)
             self.outcome, sample = self._resample()

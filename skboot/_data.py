@@ -13,6 +13,7 @@ from sklearn.utils import _safe_indexing
 
 from ._checks import Array
 from ._numbers import check_numbers
+from .exceptions import Note, ReliabilityWarning
 
 
 class Samples:
@@ -130,6 +131,7 @@ class Data:
     """The cluster of the original data that each row comes from."""
     emphasis: Array | None = None
     """Weights drawn by a scheme. Unlike `weights`, every step must honour them."""
+    notes: tuple[Note, ...] = ()
     adjacent: Array | None = None
     """In a resample of blocks, whether each row truly follows the one before."""
 
@@ -188,6 +190,13 @@ def make_data(
     X = _indexable(X, "X")
     n = n_rows(X)
     _check_size(X)
+    labelled = {
+        "y": y,
+        "groups": groups,
+        "strata": strata,
+        "sample_weight": sample_weight,
+    }
+    notes = misalignment_notes(getattr(X, "index", None), labelled)
     if y is not None:
         y = _response(X, y)
     group_codes = _codes(groups, "groups", n)
@@ -213,7 +222,27 @@ def make_data(
         by_row,
         {name: value for name, value in params.items() if name not in by_row},
         origin=group_codes,
+        notes=notes,
     )
+
+
+def misalignment_notes(index: Any, arguments: Mapping[str, Any]) -> tuple[Note, ...]:
+    """Point out Series that have the rows' labels, but in another order."""
+    if not isinstance(index, pd.Index):
+        return ()
+    notes = []
+    for name, values in arguments.items():
+        own = values.index if isinstance(values, pd.Series | pd.DataFrame) else index
+        if own.equals(index) or len(own) != len(index) or not index.is_unique:
+            continue
+        if own.is_unique and own.isin(index).all():
+            text = (
+                f"{name} has the rows' index in another order, and was matched by "
+                f"position. To match by label, pass {name}.loc[X.index]."
+            )
+            # For y that is scikit-learn's own rule, so it gets no more than a note.
+            notes.append(Note(text, None if name == "y" else ReliabilityWarning))
+    return tuple(notes)
 
 
 def refuse(data: Data, who: str, remedy: str, *arguments: str) -> None:

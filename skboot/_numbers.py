@@ -47,7 +47,7 @@ def numeric_columns(*tables: Any) -> Array:
     return (values - values.sum(axis=0) / np.maximum(finite.sum(axis=0), 1)) * finite
 
 
-def check_numbers(values: Any, name: str, user: str) -> Array:
+def check_numbers(values: Any, name: str, user: str, other_way: str = "") -> Array:
     """Like `as_floats`, but with an error that names the column at fault."""
     table = values.toarray() if sparse.issparse(values) else values
     if not isinstance(table, pd.DataFrame | pd.Series):
@@ -78,8 +78,7 @@ def check_numbers(values: Any, name: str, user: str) -> Array:
         j = int(np.flatnonzero(bad)[0])
         raise ValueError(
             f"{where(j)} holds {bad[j]} NaN or infinite value(s), which {user} cannot "
-            "use. Drop or impute them, or pass a function that handles them, such as "
-            "numpy.nanmean."
+            f"use. Drop or impute them; in a series, fill the gaps.{other_way}"
         )
     return array
 

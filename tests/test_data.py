@@ -3,6 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import sklearn
+import statsmodels.formula.api as smf
 from helpers import normal, regression
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -233,3 +234,14 @@ def test_terms_of_a_function_are_aligned_by_name():
         lambda s: (s == "a").sum(), n_resamples=50, random_state=0
     )
     assert_array_equal(fit.fit(x).replicates_[:, :1], by_hand.fit(x).replicates_)
+
+
+def test_labels_in_another_order_are_pointed_out():
+    frame = pd.DataFrame({"x": normal(40), "y": normal(40, 1), "g": np.arange(40) // 4})
+    shuffled = frame.sample(frac=1, random_state=0)
+    fit = JackknifeSE(Ridge()).fit(shuffled[["x"]], frame["y"])
+    assert "y has the rows' index in another order" in fit.summary().notes[0]
+    with pytest.warns(UserWarning, match="groups has the rows' index in another order"):
+        JackknifeSE().fit(shuffled["x"], groups=frame["g"])
+    with pytest.warns(UserWarning, match="groups has the rows' index in another order"):
+        JackknifeSE(smf.ols("y ~ x", shuffled)).fit(groups=frame["g"])

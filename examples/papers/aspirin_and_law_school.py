@@ -21,7 +21,7 @@ def law_school_intervals(fit: BootstrapVariance) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    print(aspirin().summary(), end="\n\n")
+    print(aspirin().summary(null=1), end="\n\n")
     law, started = load_law_school(), time.perf_counter()
     exact = BootstrapVariance("corr", scheme=Exhaustive(), progress=False).fit(law)
     print(

@@ -18,29 +18,41 @@ class Autocorrelation(Statistic):
     bounds = (-1.0, 1.0)
 
     def evaluate(self, stack: Stack) -> Array:
-        products, squares = self._parts(stack)
-        return products.sum(axis=1) / squares.sum(axis=1)
+        products, squares, ends = self._parts(stack)
+        return (
+            ends
+            * products.sum(axis=1, keepdims=True)
+            / squares.sum(axis=1, keepdims=True)
+        )[:, 0]
 
     def influence(self, stack: Stack) -> Array:
-        products, squares = self._parts(stack)
+        products, squares, ends = self._parts(stack)
         total = squares.sum(axis=1, keepdims=True)
-        r = products.sum(axis=1, keepdims=True) / total
-        return (products - r * squares) / total
+        pairs = (
+            ends
+            * (products - squares * products.sum(axis=1, keepdims=True) / total)
+            / total
+        )
+        # Each pair's part is split between its rows.
+        return (
+            np.pad(pairs, ((0, 0), (1, 0), (0, 0)))
+            + np.pad(pairs, ((0, 0), (0, 1), (0, 0)))
+        ) / 2
 
-    def _parts(self, stack: Stack) -> tuple[Array, Array]:
+    def _parts(self, stack: Stack) -> tuple[Array, Array, Array]:
+        """Each true pair's product and mean square, and the factor for the end rows.
+
+        Dividing by the same pairs' squares keeps the result within -1 and 1.
+        """
         centred = stack.X - stack.mean(stack.X)
         if stack.weights is not None:
             centred = centred * (stack.weights > 0)
-        pairs = centred[:, 1:] * centred[:, :-1]
-        if stack.adjacent is not None:
-            kept = stack.adjacent[..., None]
-            share = kept.mean(axis=1, keepdims=True)
-            pairs = pairs * kept / np.where(share > 0, share, 1)
-        # Each pair is split between its rows.
-        products = np.zeros_like(centred)
-        products[:, 1:] += pairs / 2
-        products[:, :-1] += pairs / 2
-        return products, centred**2
+        squared = centred**2
+        products = centred[:, 1:] * centred[:, :-1]
+        squares = (squared[:, 1:] + squared[:, :-1]) / 2
+        ends = squares.sum(axis=1, keepdims=True) / squared.sum(axis=1, keepdims=True)
+        kept = 1 if stack.adjacent is None else stack.adjacent[..., None]
+        return products * kept, squares * kept, ends
 
 
 class Autoregression(Statistic):

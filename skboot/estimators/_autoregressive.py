@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis import Analysis
-from .._checks import Array, check_integer, check_level, is_auto
+from .._checks import Array, check_integer, check_level, is_auto, is_integer
 from .._data import Data, make_data
 from .._options import Options
 from .._runner import Stream, generator
@@ -117,6 +117,10 @@ class AutoregressiveBootstrap(BaseResampler):
 
     def _target(self, data: Data, seed: int) -> Target:
         check_series(data)
+        if is_integer(self.estimator):
+            raise TypeError(
+                f"estimator={self.estimator} is a number. Pass order={self.estimator}."
+            )
         if self._of_coefficients():
             return make_target(Autoregression(self._order(data)), None, data, seed)
         return super()._target(data, seed)

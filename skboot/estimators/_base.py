@@ -225,10 +225,16 @@ class BaseResampler(Wrapper):
         )
 
     def summary(
-        self, *, confidence_level: float | None = None, method: str | None = None
+        self,
+        *,
+        confidence_level: float | None = None,
+        method: str | None = None,
+        null: Any = None,
     ) -> Summary:
         """A table of the terms, with notes; see `Distribution.summary`."""
-        return self._fitted().summary(confidence_level=confidence_level, method=method)
+        return self._fitted().summary(
+            confidence_level=confidence_level, method=method, null=null
+        )
 
     def plot(self, *, ax: Any = None) -> Any:
         """A forest plot of several terms, or the histogram of a single one.

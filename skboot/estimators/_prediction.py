@@ -81,7 +81,7 @@ class Predictor:
                 len(values), noise.shape[1], -1
             )
             if plan.unit == "rows":
-                df = max(1, len(residuals) - coefficients.shape[2])
+                df = max(1, len(residuals) - len(coefficients[0, 0]))
         predictor = cls(coefficients, models, noise, df)
         if plan.kind != "cv":
             return predictor

@@ -274,7 +274,9 @@ class Distribution(Stored):
         Distribution
         """
         matrix, names = _derived.contrast_matrix(c, self._names)
-        return self._derive(_derived.combine(self._sample, matrix), names)
+        return self._derive(
+            _derived.combine(self._sample, matrix), names, testable=True
+        )
 
     def apply(self, g: Callable[[Any], Any]) -> Distribution:
         """The distribution of a function of the terms.
@@ -288,12 +290,19 @@ class Distribution(Stored):
         Returns
         -------
         Distribution
-            A studentized default interval becomes the widened BCa one.
+            A studentized default interval becomes the widened BCa one. Its summary
+            has p-values only if you give it a ``null``.
         """
-        return self._derive(*_derived.transform(self._sample, self._names, g))
+        return self._derive(
+            *_derived.transform(self._sample, self._names, g), testable=False
+        )
 
     def summary(
-        self, *, confidence_level: float | None = None, method: str | None = None
+        self,
+        *,
+        confidence_level: float | None = None,
+        method: str | None = None,
+        null: Any = None,
     ) -> Summary:
         """A table of the terms, with notes on whatever deserves attention.
 
@@ -301,6 +310,9 @@ class Distribution(Stored):
         ----------
         confidence_level, method
             As in `conf_int`.
+        null : float or array-like of shape (k,), default=None
+            The value that the p-values test, such as 1 for a ratio. None is 0, except
+            that a metric or a result of `apply` then has no p-value.
 
         Returns
         -------
@@ -309,7 +321,10 @@ class Distribution(Stored):
         question, about = self._question(method, None, "two-sided"), self._description
         alpha = self._alpha(confidence_level)
         lower, upper = question.ends(alpha)
-        p = np.where(about.testable, question.p_values(np.zeros(len(lower))), np.nan)
+        tested = self._per_term(0 if null is None else null, "null")
+        p = np.where(
+            about.testable if null is None else True, question.p_values(tested), np.nan
+        )
         columns = (
             self.estimate,
             self.std_error,
@@ -330,7 +345,12 @@ class Distribution(Stored):
         interval = f"{100 * (1 - alpha):.6g}% {LABELS[question.method]}"
         if question.scale is not None:
             interval += f", on the {question.scale.label} scale"
-        header = (*about.header, ("Interval", interval))
+        header = [*about.header, ("Interval", interval)]
+        if not np.isnan(p).all():
+            values = tested[:1] if np.ptp(tested) == 0 else tested
+            header.append(
+                ("P-values", "against " + ", ".join(f"{v:g}" for v in values))
+            )
         fragile = (low < alpha) & (alpha < high) & (self.std_error > 0)
         unique = list(dict.fromkeys(notes))
         return Summary(
@@ -392,7 +412,9 @@ class Distribution(Stored):
                 "means nothing. Use conf_int, or the ordinary bootstrap."
             )
 
-    def _derive(self, sample: Sample, names: Sequence[str]) -> Distribution:
+    def _derive(
+        self, sample: Sample, names: Sequence[str], testable: bool
+    ) -> Distribution:
         defaults = replace(self._defaults, scale=None, bounds=(-np.inf, np.inf))
         if defaults.method in STUDENTIZED and sample.standard_errors is None:
             defaults = replace(
@@ -401,5 +423,5 @@ class Distribution(Stored):
         about = self._description
         title = f"Derived from {about.title.removeprefix('Derived from ')}"
         return Distribution(
-            sample, names, defaults, replace(about, title=title, testable=True)
+            sample, names, defaults, replace(about, title=title, testable=testable)
         )

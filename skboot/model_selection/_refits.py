@@ -28,7 +28,7 @@ class Refits:
         self.data: Data = make_data(X, y, **arguments)
         self.plan = IndependentPlan(self.data)
         self.refitter = Refitter(owner.estimator, self.data, self.seed % 2**30)
-        self.notes: list[Note] = list(self.refitter.notes)
+        self.notes: list[Note] = [*self.data.notes, *self.refitter.notes]
         self.n_failed = 0
 
     def replicates(self, target: Computable) -> Array:

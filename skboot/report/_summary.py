@@ -12,7 +12,7 @@ import pandas as pd
 from .._checks import Array
 
 WIDTH = 80
-_FRAGILE = "? Another seed could change whether this interval excludes 0."
+_FRAGILE = "? Another seed could change whether this term is significant."
 
 _LATEX = str.maketrans(
     {

@@ -14,7 +14,9 @@ from .._numbers import check_numbers
 from .._statistics.series import Autoregression
 from ..exceptions import Note, ReliabilityWarning
 from ._base import Model, Scheme
-from ._blocks import BlockPlan, order_notes
+from ._block_length import near_unit_root
+from ._blocks import BlockPlan
+from ._calendar import order_notes
 from ._generated import ValueBatch
 
 
@@ -83,9 +85,8 @@ class AutoregressivePlan(Plan):
         self.chunk_size = self.chunk_for(n + self.burn_in)
         self.label = f"autoregression of order {order}, {n:,} rows"
         self.notes = order_notes(data)
-        # 14 is the 5% point of Dickey and Fuller's n (1 - root), with an intercept.
         # A slowly fading cycle has a large root too, but one that is far from 1.
-        if root > 0.999 or np.abs(1 - roots).min(initial=1) < min(0.2, 14 / n):
+        if root > 0.999 or near_unit_root(roots, n):
             text = (
                 f"The largest autoregressive root is {root:.3f}, too near a unit root "
                 f"for {n} rows, so the intervals are unreliable. Difference the series."

@@ -12,6 +12,9 @@ from .._data import Data
 
 
 class Model(Protocol):
+    serial: bool
+    """Whether it is known to need the order of the rows."""
+
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         """Fitted values and residuals, shape (n, outputs), and the kind used."""
 

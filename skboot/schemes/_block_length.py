@@ -8,6 +8,7 @@ import pandas as pd
 from .._checks import Array, check_choice, check_integer
 from .._data import Data, make_data
 from .._numbers import check_numbers, column_names
+from ..exceptions import Note, ReliabilityWarning
 from ._base import Model
 
 RULES = ("politis_white", "hall_horowitz_jing")
@@ -48,21 +49,44 @@ def optimal_block_length(X: Any, *, method: str = "politis_white") -> pd.DataFra
     )
 
 
-def choose_block_length(block_length: Any, kind: str, data: Data, model: Model) -> int:
+def choose_block_length(
+    block_length: Any, kind: str, data: Data, model: Model
+) -> tuple[int, tuple[Note, ...]]:
     """The user's length, checked, or the longest that any of the series asks for."""
+    least = 2 if model.serial else 1
     if isinstance(block_length, str):
         rule = check_choice("block_length", block_length, ("auto", *RULES))
-        lengths = [_lengths(column, rule) for column in model.dependence().T]
+        series = model.dependence()
+        lengths = [_lengths(column, rule) for column in series.T]
         # Non-overlapping blocks share the stationary bootstrap's variance constant.
         column = 0 if kind in ("stationary", "nonoverlapping") else 1
-        return max(1, round(max(length[column] for length in lengths)))
-    h = check_integer("block_length", block_length, 1, auto=True)
+        longest = round(max(length[column] for length in lengths))
+        return max(least, longest), _persistence_notes(series)
+    h = check_integer("block_length", block_length, least, auto=True)
     if h >= data.n:
         raise ValueError(
             f"block_length={h} must be less than the {data.n} rows of X. Pass a "
             'shorter length, or "auto".'
         )
-    return h
+    return h, ()
+
+
+def near_unit_root(roots: Array, n: int) -> bool:
+    """14 is the 5% point of Dickey and Fuller's n (1 - root), with an intercept."""
+    return bool(np.abs(1 - roots).min(initial=1) < min(0.2, 14 / n))
+
+
+def _persistence_notes(series: Array) -> tuple[Note, ...]:
+    centred = series - series.mean(axis=0)
+    squares = (centred[:-1] ** 2).sum(axis=0)
+    roots = (centred[1:] * centred[:-1]).sum(axis=0) / np.where(squares > 0, squares, 1)
+    if not near_unit_root(roots, len(series)):
+        return ()
+    text = (
+        "The series has a trend or is near a unit root, so no block is long enough and "
+        "the intervals are unreliable. Difference it, or remove its trend."
+    )
+    return (Note(text, ReliabilityWarning),)
 
 
 def _lengths(x: Array, rule: str) -> Array:

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
 from .._batch import Arrays, CountBatch, Plan, RowBatch, Stack, Table, parts
 from .._checks import Array, check_choice
 from .._data import Data, refuse
-from ..exceptions import Note, ReliabilityWarning
 from ._base import Model, Scheme
 from ._block_length import choose_block_length
+from ._calendar import on_calendar, order_notes
 from ._leave_out import LeaveOutPlan, block_df
 from ._uniform import uniform
 from ._units import Units, ranges
@@ -29,22 +26,10 @@ class Blocks(Scheme):
         check_choice("kind", self.kind, KINDS)
         remedy = "It resamples one run of rows in time order; see BootstrapVariance."
         refuse(data, "BlockBootstrap", remedy, "Samples", "groups", "strata")
-        h = choose_block_length(self.block_length, self.kind, data, model)
-        return BlockPlan(data, self.kind, h)
-
-
-def order_notes(data: Data) -> tuple[Note, ...]:
-    """Warn of dates that are out of order."""
-    for values in (data.X, data.y):
-        index: Any = getattr(values, "index", None)
-        dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-        if dated and not index.is_monotonic_increasing:
-            text = (
-                "The date index is out of order, but rows are taken to be in time "
-                "order. Call sort_index() on the data first."
-            )
-            return (Note(text, ReliabilityWarning),)
-    return ()
+        h, notes = choose_block_length(self.block_length, self.kind, data, model)
+        plan = BlockPlan(data, self.kind, h)
+        plan.notes += notes
+        return plan
 
 
 class BlockPlan(Plan):
@@ -190,7 +175,7 @@ class BlockBatch(RowBatch):
 
     def resample(self, i: int) -> Data:
         rows = self.rows(i)
-        resample = self.data.take(rows)
+        resample = on_calendar(self.data.take(rows), self.data)
         resample.adjacent = rows[1:] - rows[:-1] == 1
         return resample
 
@@ -222,4 +207,9 @@ class _Expected(Plan):
     def draw(self, start: int, size: int, rng: np.random.Generator) -> CountBatch:
         offsets = (np.c_[start : start + size] + 0.5) / self.copies
         counts = np.diff(np.floor(self.reached + offsets), axis=1, prepend=0)
-        return CountBatch(self.data, counts.astype(np.intp))
+        return _Copies(self.data, counts.astype(np.intp))
+
+
+class _Copies(CountBatch):
+    def resample(self, i: int) -> Data:
+        return on_calendar(super().resample(i), self.data)

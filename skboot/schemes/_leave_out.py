@@ -12,6 +12,7 @@ from .._checks import Array, check_integer, is_auto
 from .._data import Data, refuse
 from ._base import Model, Scheme
 from ._block_length import choose_block_length
+from ._calendar import order_notes
 from ._units import Units, UnitTable
 
 JACKKNIFE_INTERVALS = ("t", "normal")
@@ -45,8 +46,10 @@ class LeaveOut(Scheme):
             )
         remedy = "Leave it out, or pass block_length=None."
         refuse(data, "The block jackknife", remedy, "Samples", "groups", "strata")
-        h = choose_block_length(self.block_length, "moving", data, model)
-        return LeaveBlockOutPlan(data, h)
+        h, notes = choose_block_length(self.block_length, "moving", data, model)
+        plan = LeaveBlockOutPlan(data, h)
+        plan.notes = (*order_notes(data), *notes)
+        return plan
 
 
 class LeaveOutPlan(Plan):

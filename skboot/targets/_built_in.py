@@ -15,6 +15,8 @@ from .._stored import plain_index
 from .._terms import Terms, name_of, read_off, unique_names
 from ._base import Target
 
+_NAN_AWARE = " Or pass a function, such as lambda X: numpy.nanmean(X, axis=0)."
+
 
 def suits_built_in(data: Data) -> bool:
     """Whether a NumPy reduction of these data is a built-in of one finite column."""
@@ -96,13 +98,14 @@ class BuiltInTarget(Target):
     def dependence(self) -> Array:
         if self.statistic is not None:
             return self.arrays.X
-        return np.nan_to_num(self._form.data_influence)
+        influence = np.nan_to_num(self._form.data_influence)
+        return np.hstack([influence, self.arrays.X]) if self.serial else influence
 
 
 def _check_columns(data: Data, who: str) -> list[str]:
     """Check that all columns hold numbers, and name them."""
     if not isinstance(data.X, Samples):
-        check_numbers(data.X, "X", who)
+        check_numbers(data.X, "X", who, _NAN_AWARE)
         if data.y is None:
             return column_names(data.X)
         check_numbers(data.y, "y", who)

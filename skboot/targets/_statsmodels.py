@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array, listing
-from .._data import Data, make_data
+from .._data import Data, make_data, misalignment_notes
 from .._design import Design
 from .._forms import LinearForm
 from .._numbers import as_floats
@@ -73,7 +73,11 @@ def statsmodels_data(
         else None,
     )
     rows = {k: np.ones(data.n) * v for k, v in by_row.items() if v is not None}
-    return replace(data, row_params=rows, params=dict(params or {}))
+    labels = {"groups": groups, "strata": strata}
+    notes = misalignment_notes(model.data.row_labels, labels) or misalignment_notes(
+        getattr(getattr(model.data, "frame", None), "index", None), labels
+    )
+    return replace(data, row_params=rows, params=dict(params or {}), notes=notes)
 
 
 def _used_rows(model: Any, labels: Any) -> Any:

@@ -42,7 +42,7 @@ def test_text_fits_80_columns_and_keeps_the_digits_that_matter(power, offset, le
     lines = str(fit.summary()).splitlines()
     assert max(map(len, lines)) <= 80
     printed = next(
-        line for line in lines[5:] if len(line.split()) >= 7 and "estimate" not in line
+        line for line in lines[6:] if len(line.split()) >= 7 and "estimate" not in line
     )
     assert abs(float(printed.split()[-7]) - x.mean()) < 0.01 * fit.std_error_[0]
 
@@ -62,3 +62,12 @@ def test_names_stay_text(name):
             r"\\text[a-z]+\{\}|\\texttt\{\\char34\}|\\[&%$#_{}]|\{[][*]\}", "", text
         )
         assert not set(plain) & set("\\&%$#_{}~^<>|[]")
+
+
+def test_a_function_of_the_terms_is_tested_only_against_a_stated_null():
+    fit = BootstrapVariance(interval="percentile", random_state=0).fit(normal(30))
+    odds = fit.distribution_.apply(np.exp)
+    assert odds.summary().to_frame()["p_value"].isna().all()
+    assert "against 1" in str(odds.summary(null=1))
+    p = odds.summary(null=1).to_frame()["p_value"].item()
+    assert p == pytest.approx(fit.p_values().item(), abs=1e-3)

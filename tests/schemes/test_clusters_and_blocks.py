@@ -182,3 +182,39 @@ def test_a_linear_function_gets_the_built_ins_interval():
     assert_allclose(
         function.conf_int(), BlockBootstrap("mean", **options).fit(x).conf_int()
     )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_persistent_autocorrelation_has_its_theoretical_error(kind):
+    fit = BlockBootstrap("autocorr", kind=kind, random_state=0).fit(
+        autoregression(0.95, 900)
+    )
+    assert np.abs(fit.replicates_).max() < 1
+    theory = np.sqrt((1 - fit.estimate_**2) / 900)
+    assert theory / 1.5 < fit.std_error_ < theory * 1.5
+    assert (
+        BlockBootstrap("autocorr", n_resamples=9).fit(normal(200, 2)).block_length_ >= 2
+    )
+    with pytest.raises(ValueError, match="block_length=1.*at least 2"):
+        BlockBootstrap("autocorr", block_length=1).fit(normal(50))
+
+
+@pytest.mark.parametrize("kind", ["circular", "moving"])
+def test_dates_stay_in_place_under_blocks(kind):
+    x = pd.Series(normal(48), pd.date_range("2020", periods=48, freq="MS"))
+    model = BlockBootstrap(
+        kind=kind, block_length=5, interval="t", n_resamples=9, random_state=0
+    )
+    dated = (
+        model.set_params(estimator=lambda s: s["2022":].sum())
+        .fit(x)
+        .summary()
+        .to_frame()
+    )
+    plain = model.set_params(estimator=lambda v: v[24:].sum()).fit(x.to_numpy())
+    assert_allclose(dated, plain.summary().to_frame())
+
+
+def test_a_trend_is_warned_of():
+    with pytest.warns(ReliabilityWarning, match="trend"):
+        BlockBootstrap().fit(np.arange(200) + 5 * normal(200))
