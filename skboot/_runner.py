@@ -298,6 +298,8 @@ def _recording(outcome: Outcome) -> Iterator[None]:
     """Count warnings instead of showing them, so that a fit can report them once."""
 
     def count(message: Any, category: type, *where: Any) -> None:
+        if issubclass(category, FutureWarning | DeprecationWarning):
+            return  # The fit to all the data has shown it, and it is not about resamples.
         first_line = str(message).strip().partition("\n")[0]
         outcome.warned[f"{category.__name__}: {first_line}"] += 1
 

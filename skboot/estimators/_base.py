@@ -64,7 +64,7 @@ _SHARED_DOCS = {
         Their errors, as the replicates estimate them.
     covariance_ : ndarray of shape (k, k)
         Their covariance.
-    replicates_ : ndarray of shape (n_resamples_, k)
+    replicates_ : ndarray of shape (resamples, k)
         NaN where a resample failed, or could not estimate a term.
     n_valid_ : ndarray of shape (k,)
         The number of replicates that each term has.

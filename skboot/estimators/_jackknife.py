@@ -40,9 +40,9 @@ class JackknifeSE(BaseResampler):
     ----------
     bias_corrected_ : ndarray of shape (k,)
         The estimate less its bias.
-    pseudo_values_ : ndarray of shape (n_resamples_, k)
+    pseudo_values_ : ndarray of shape (resamples, k)
         ``n * estimate - (n - 1) * replicate``, for ``delete=1``.
-    influence_ : ndarray of shape (n_resamples_, k)
+    influence_ : ndarray of shape (resamples, k)
         ``(n - 1) * (mean replicate - replicate)``, for ``delete=1``. With strata, n
         and the mean are the stratum's, and a stratum of one has no row here.
     block_length_ : int or None

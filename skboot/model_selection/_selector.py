@@ -42,8 +42,8 @@ class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator
 
     Attributes
     ----------
-    selection_frequency_ : ndarray of shape (n_features_in_,)
-    support_ : ndarray of shape (n_features_in_,)
+    selection_frequency_ : ndarray of shape (features,)
+    support_ : ndarray of shape (features,)
     n_failed_ : int
     estimator_ : estimator
         The fit to all the data.
