@@ -111,7 +111,7 @@ class Predictor:
         design = design.tocsr() if sparse.issparse(design) else as_floats(design)
         for part in parts(design.shape[0], DRAWS, CHUNK):
             rows = as_floats(design[part])
-            extra = self.coefficients.shape[2] - rows.shape[1]
+            extra = self.coefficients.shape[-1] - rows.shape[-1]
             rows = np.pad(rows, ((0, 0), (extra, 0)), constant_values=1)
             yield part, (self.coefficients @ rows.T).transpose(0, 2, 1)
 

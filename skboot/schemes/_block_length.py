@@ -57,10 +57,7 @@ def choose_block_length(
     if isinstance(block_length, str):
         rule = check_choice("block_length", block_length, ("auto", *RULES))
         series = model.dependence()
-        # By chance a column's long-run variance can come out near zero, and its length
-        # huge. The longest of many would often be such a one.
-        floor = 0.5 if series.shape[1] > 1 else 0.0
-        lengths = [_lengths(column, rule, floor) for column in series.T]
+        lengths = [_lengths(column, rule) for column in series.T]
         # Non-overlapping blocks share the stationary bootstrap's variance constant.
         column = 0 if kind in ("stationary", "nonoverlapping") else 1
         longest = round(max(length[column] for length in lengths))
@@ -92,20 +89,19 @@ def _persistence_notes(series: Array) -> tuple[Note, ...]:
     return (Note(text, ReliabilityWarning),)
 
 
-def _lengths(x: Array, rule: str, floor: float = 0.0) -> Array:
-    """The long-run variance is taken to be at least `floor` times the variance."""
+def _lengths(x: Array, rule: str) -> Array:
     n = len(x)
     if n < 8 or np.ptp(x) == 0:
         return np.ones(2)
     x = (x - x.mean()) / np.ptp(x)
-    circular = _politis_white(x, floor)
+    circular = _politis_white(x)
     longest = np.ceil(min(3 * np.sqrt(n), n / 3))
     if rule == "hall_horowitz_jing":
         circular = _hall_horowitz_jing(x, float(np.clip(circular, 1, longest)))
     return np.clip([circular * (2 / 3) ** (1 / 3), circular], 1, longest)
 
 
-def _politis_white(x: Array, floor: float) -> float:
+def _politis_white(x: Array) -> float:
     """(1.5 n G^2 / g^2)^(1/3), with flat-top estimates of sum |k| R(k) and sum R(k)."""
     n = len(x)
     run = max(5, int(np.log10(n)))
@@ -124,7 +120,7 @@ def _politis_white(x: Array, floor: float) -> float:
     lag = np.arange(1, window + 1)
     acov = np.array([x[k:] @ x[:-k] for k in lag])
     tapered = np.minimum(1, 2 * (1 - lag / window)) * acov
-    spectrum = max(abs(squares[-1] + 2 * tapered.sum()), floor * squares[-1])
+    spectrum = squares[-1] + 2 * tapered.sum()
     if spectrum == 0:
         return np.inf
     return float((1.5 * n * (2 * lag @ tapered / spectrum) ** 2) ** (1 / 3))

@@ -218,9 +218,3 @@ def test_dates_stay_in_place_under_blocks(kind):
 def test_a_trend_is_warned_of():
     with pytest.warns(ReliabilityWarning, match="trend"):
         BlockBootstrap().fit(np.arange(200) + 5 * normal(200))
-
-
-def test_many_columns_of_white_noise_get_short_blocks():
-    X = normal(3000).reshape(100, 30)
-    assert optimal_block_length(X)["circular"].max() > 15
-    assert BlockBootstrap(n_resamples=9).fit(X).block_length_ <= 12
