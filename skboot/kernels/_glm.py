@@ -9,8 +9,8 @@ from ._base import Kernel
 from ._gram import Further, LinearKernel, OuterProducts, solve
 
 STEPS = 40
-CONVERGED = 1e-4
-"""The last step, in standard errors. The error left after it is far smaller."""
+CONVERGED = 1e-6
+"""The last step, in standard errors."""
 
 
 def glm_kernel(form: Form, plan: Plan) -> Kernel | None:
@@ -93,7 +93,7 @@ class Newton(LinearKernel):
             # No step moves the linear predictor by more than 1, on average.
             reach = np.linalg.norm(step, axis=1) / np.sqrt(form.design.total)
             at += step / np.maximum(reach, 1)[:, None]
-            done = (size < CONVERGED) & (reach < 1e-4) & ~hard
+            done = (size < CONVERGED) & (reach < 1e-5) & ~hard
             result[active[done]] = at[done]
             going = ~done & ~hard & np.isfinite(size)
             if not going.any():

@@ -66,6 +66,7 @@ def test_estimator_checks(estimator, check):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:The residuals. variance changes")  # Huge alpha.
 def test_pipeline_cross_validation_and_search_match_the_bare_model(kind):
     X, y = regression()
     wrapped = make_pipeline(StandardScaler(), small(kind, Ridge()))
@@ -89,6 +90,7 @@ def test_a_scheme_can_be_searched():
 
 
 @pytest.mark.parametrize("kind", [BootstrapVariance, JackknifeSE, BlockBootstrap])
+@pytest.mark.filterwarnings("ignore:The series has a trend")  # Its rows are sorted.
 def test_a_wrapped_classifier_is_a_classifier(kind):
     X, y = classification()
     order = np.argsort(y)  # Splits that were not stratified would lack a class.
