@@ -1,6 +1,6 @@
 """What ``interval="auto"`` and ``n_resamples="auto"`` choose.
 
-Both depend on the problem alone. The interval rule comes from the coverage study in
+Both depend on the problem alone. The interval rule is checked by the study in
 examples/benchmarks/coverage.py, and is tabled in docs/intervals.md.
 """
 

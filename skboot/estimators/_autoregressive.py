@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis import Analysis
-from .._checks import Array, check_integer, check_level, is_auto, is_integer
+from .._checks import Array, check_integer, is_auto, is_integer
 from .._data import Data, make_data
 from .._options import Options
 from .._runner import Stream, generator
@@ -166,8 +166,7 @@ class AutoregressiveBootstrap(BaseResampler):
         DataFrame of shape (steps, 3)
             ``forecast``, ``lower`` and ``upper``, by step from 1.
         """
-        level = self._fitted()._defaults.level
-        level = level if confidence_level is None else check_level(confidence_level)
+        level = self._fitted()._level(confidence_level)
         sample = vars(self)["_forecaster"].sample(check_integer("steps", steps, 1))
         lower, upper = Question(sample, "percentile").ends(1 - level)
         return pd.DataFrame(

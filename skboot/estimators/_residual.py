@@ -8,7 +8,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils import Tags
 
 from .._analysis import Analysis
-from .._checks import Array, check_choice, check_level
+from .._checks import Array, check_choice
 from .._data import Data
 from ..schemes._residuals import Residuals
 from ..targets import ModelTarget, Target, is_statsmodels
@@ -163,8 +163,7 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
         -------
         ndarray of shape (rows, 2), or (rows, outputs, 2) for several outputs
         """
-        level = self._fitted()._defaults.level
-        level = level if confidence_level is None else check_level(confidence_level)
+        level = self._fitted()._level(confidence_level)
         check_choice("kind", kind, ("prediction", "confidence"))
         predictor: Predictor = vars(self)["_predictor"]
         return predictor.interval(self.estimator_, X, level, kind == "prediction")

@@ -386,8 +386,12 @@ class Distribution(Stored):
         bounds = defaults.bounds if own else (-np.inf, np.inf)
         return Question(sample, method, alternative, chosen, bounds)
 
+    def _level(self, level: float | None = None) -> float:
+        """The given level, checked, or that of the fit."""
+        return self._defaults.level if level is None else check_level(level)
+
     def _alpha(self, level: float | None) -> float:
-        return 1 - (self._defaults.level if level is None else check_level(level))
+        return 1 - self._level(level)
 
     def _frame(self, columns: Any, *labels: str) -> pd.DataFrame:
         return pd.DataFrame(

@@ -181,7 +181,7 @@ class BootstrapScore(Wrapper):
         frame.insert(2, "spread", scores.std_error)
         frame["mc_error"] = scores.std_error / np.sqrt(np.maximum(scores.n_valid, 1))
         about = scores._description
-        level = ("Range", f"middle {100 * scores._defaults.level:g}% of the resamples")
+        level = ("Range", f"middle {100 * scores._level():g}% of the resamples")
         return Summary(about.title, (*about.header, level), frame, about.notes)
 
 
