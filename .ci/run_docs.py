@@ -23,9 +23,7 @@ def run_page(path: Path) -> None:
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(compile(code, str(path), "exec"), namespace)
         if expected and printed.getvalue().split() != expected.split():
-            sys.exit(
-                f"{path} shows\n{expected}\nbut its code prints\n{printed.getvalue()}"
-            )
+            sys.exit(f"{path} shows\n{expected}\nbut its code prints\n{printed.getvalue()}")
 
 
 if __name__ == "__main__":

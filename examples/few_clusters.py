@@ -26,6 +26,4 @@ print(capital.sort_values().round(3).to_string(), end="\n\n")
 wild = ResidualBootstrapRegressor(ols, errors="wild", random_state=0).fit(groups=firm)
 for term in ("value", "capital"):
     test = wild.test(term, groups=firm)
-    print(
-        f"{term}: p = {test.pvalue:.3f}, where the textbook says {ols.pvalues[term]:.0e}"
-    )
+    print(f"{term}: p = {test.pvalue:.3f}, where the textbook says {ols.pvalues[term]:.0e}")

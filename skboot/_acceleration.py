@@ -24,9 +24,7 @@ def influence_values(
     evaluate: Callable[[Plan], Array],
 ) -> Array | None:
     """From the formula, or from the replicates that `evaluate` gives for a jackknife."""
-    if formula is not None and (
-        plan.n_units > EXACT_UP_TO or plan.moves == "responses"
-    ):
+    if formula is not None and (plan.n_units > EXACT_UP_TO or plan.moves == "responses"):
         influence = plan.unit_influence(np.nan_to_num(formula.data_influence))
         return _grouped(influence - influence.mean(axis=0), rng)
     most = max(n_resamples // 10, min(n_resamples, 20))

@@ -110,9 +110,7 @@ class Analysis:
     def _job(self, keep: int) -> Job:
         """Decide how replicates are computed, and how they are studentized."""
         plan, target, options = self.plan, self.target, self.options
-        job = Job(
-            plan, target, self.seed, raises=options.on_failure == "raise", keep=keep
-        )
+        job = Job(plan, target, self.seed, raises=options.on_failure == "raise", keep=keep)
         asked = options.interval in STUDENTIZED
         wanted = asked or _choice.is_small(plan, len(target.names))
         if options.std_error is not None:
@@ -194,17 +192,11 @@ class Analysis:
             rule = Jackknife(combination.strata, combination.variance, combination.bias)
         make = partial(Sample, estimate, rule=rule, df=plan.df, exact=plan.exact)
         if isinstance(self.job.condense, Bins):
-            quantiles, moments, mass = self.job.condense.read(
-                np.asarray(outcome.totals)
-            )
+            quantiles, moments, mass = self.job.condense.read(np.asarray(outcome.totals))
             self.lost = 1 - mass
             return make(quantiles, moments=moments)
-        replicates = plan.finish(
-            np.vstack(outcome.values)[:, : len(estimate)], estimate
-        )
-        weights = (
-            np.concatenate(outcome.probabilities) if outcome.probabilities else None
-        )
+        replicates = plan.finish(np.vstack(outcome.values)[:, : len(estimate)], estimate)
+        weights = np.concatenate(outcome.probabilities) if outcome.probabilities else None
         failed = np.isnan(replicates).all(axis=1)
         self.lost = 1.0 if weights is None else float(weights[failed].sum())
         return make(replicates, weights)
@@ -217,9 +209,7 @@ class Analysis:
     def _completed(self, sample: Sample) -> Sample:
         """Add the centre, the standard errors and the influence values."""
         plan, centre = self.plan, self._centre()
-        sample = replace(
-            sample, centre=centre, standard_errors=self._studentizer(sample)
-        )
+        sample = replace(sample, centre=centre, standard_errors=self._studentizer(sample))
         if not (self._allows("bca") and self.options.accelerate):
             return sample
         count = len(sample.replicates)
@@ -241,11 +231,7 @@ class Analysis:
     def _studentizer(self, sample: Sample) -> Studentizer | None:
         job, k = self.job, len(sample.estimate)
         if isinstance(job.target, WithStandardErrors):
-            own = (
-                sample.std_error
-                if job.target.std_error is None
-                else job.target.std_error
-            )
+            own = sample.std_error if job.target.std_error is None else job.target.std_error
             return Studentizer(np.vstack([own, np.vstack(self.outcome.values)[:, k:]]))
         if not isinstance(side := job.sides.get("covariance"), ByFormula):
             return None
@@ -281,11 +267,7 @@ class Analysis:
     def _findings(self) -> Iterator[Note]:
         sample, plan, method = self.sample, self.plan, self.defaults.method
         target, outcome = self.target, self.outcome
-        if (
-            plan.moves == "weights"
-            and not sample.std_error.any()
-            and target.smooth is None
-        ):
+        if plan.moves == "weights" and not sample.std_error.any() and target.smooth is None:
             raise ValueError(
                 f"{target.label} gives the same result under any weights, so it ignores "
                 "them. Use the default scheme, which repeats rows instead."

@@ -45,11 +45,7 @@ def choose_interval(
         return "symmetric" if plan.serial else "studentized"
     if plan.interval is not None:
         return plan.interval
-    if (
-        isinstance(form, StatisticForm)
-        and not form.statistic.smooth
-        and not plan.serial
-    ):
+    if isinstance(form, StatisticForm) and not form.statistic.smooth and not plan.serial:
         return "percentile"
     if formula is None:
         return plain_interval(plan)

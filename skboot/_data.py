@@ -190,12 +190,7 @@ def make_data(
     X = _indexable(X, "X")
     n = n_rows(X)
     _check_size(X)
-    labelled = {
-        "y": y,
-        "groups": groups,
-        "strata": strata,
-        "sample_weight": sample_weight,
-    }
+    labelled = {"y": y, "groups": groups, "strata": strata, "sample_weight": sample_weight}
     notes = misalignment_notes(getattr(X, "index", None), labelled)
     if y is not None:
         y = _response(X, y)
@@ -363,9 +358,7 @@ def _weights(sample_weight: Any, n: int) -> Array | None:
             "of zero or more."
         )
     if not weights.any():
-        raise ValueError(
-            "Every sample_weight is zero. Give some rows a non-zero weight."
-        )
+        raise ValueError("Every sample_weight is zero. Give some rows a non-zero weight.")
     return weights
 
 

@@ -155,9 +155,7 @@ class LinearForm(Formula):
     def terms(self, coordinates: Array) -> Array:
         """From shape (b, rank, outputs) to (b, k)."""
         b, q, _ = coordinates.shape
-        return (coordinates.transpose(0, 2, 1).reshape(-1, q) @ self.back.T).reshape(
-            b, -1
-        )
+        return (coordinates.transpose(0, 2, 1).reshape(-1, q) @ self.back.T).reshape(b, -1)
 
     def formula(self, plan: Plan) -> Formula | None:
         plain = self.family == "gaussian" and self.scaler is None
@@ -181,9 +179,7 @@ class LinearForm(Formula):
     @cached_property
     def data_influence(self) -> Array:
         spare = 1 - self.leverage(self.inverse)
-        scale = np.divide(
-            self.mass, spare, out=np.zeros(len(spare)), where=spare > 1e-6
-        )
+        scale = np.divide(self.mass, spare, out=np.zeros(len(spare)), where=spare > 1e-6)
         pull, through = self.residuals * scale[:, None], self.inverse @ self.back.T
         influence = np.empty((len(pull), pull.shape[1], len(self.back)))
         for rows in parts(*self.Z.shape):

@@ -123,9 +123,7 @@ def warn_once(notes: Iterable[Note]) -> None:
     if not texts:
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(
-        os.path.dirname(__file__) + os.sep
-    ):
+    while frame and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
         frame, level = frame.f_back, level + 1
     for category, each in texts.items():
         warnings.warn(" ".join(each), category, stacklevel=level)

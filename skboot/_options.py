@@ -57,6 +57,4 @@ class Options:
     def of(cls, estimator: Any) -> "Options":
         """Those of an estimator's parameters that are settings."""
         own = vars(estimator)
-        return cls(
-            **{name: own[name] for name in cls.__dataclass_fields__ if name in own}
-        )
+        return cls(**{name: own[name] for name in cls.__dataclass_fields__ if name in own})

@@ -46,9 +46,7 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(
-        np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
-    )
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 @dataclass(eq=False)
@@ -121,9 +119,7 @@ class Progress:
         elif time.monotonic() >= self.due:
             from tqdm import tqdm
 
-            self.bar = tqdm(
-                total=self.total, initial=self.done, unit="fit", leave=False
-            )
+            self.bar = tqdm(total=self.total, initial=self.done, unit="fit", leave=False)
 
     def __enter__(self) -> Progress:
         return self
@@ -182,9 +178,7 @@ def _tasks(job: Job, chunks: list[tuple[int, int]], workers: int) -> list[list[S
     return [spans[i : i + each] for i in range(0, len(spans), each)]
 
 
-def _in_parallel(
-    job: Job, tasks: list[list[Span]], n_jobs: int | None
-) -> Iterable[Any]:
+def _in_parallel(job: Job, tasks: list[list[Span]], n_jobs: int | None) -> Iterable[Any]:
     options = {"n_jobs": n_jobs, "prefer": "threads" if job.kernel else None}
     try:
         parallel = Parallel(return_as="generator", batch_size=1, **options)
@@ -212,9 +206,7 @@ def _task(job: Job, spans: list[Span], parent: int) -> Outcome:
     return outcome
 
 
-def _compute(
-    job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]
-) -> None:
+def _compute(job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]) -> None:
     start, size, first, stop = span
     rng, part = generator(job.seed, Stream.RESAMPLES, start), slice(first, stop)
     known = ~np.isnan(job.target.estimate)
@@ -256,9 +248,7 @@ def _compute(
     if probabilities is not None:
         outcome.probabilities.append(probabilities[part])
     with np.errstate(all="ignore"):
-        outcome.sides.append(
-            {key: side(batch, part) for key, side in job.sides.items()}
-        )
+        outcome.sides.append({key: side(batch, part) for key, side in job.sides.items()})
 
 
 def _refit(

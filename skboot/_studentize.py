@@ -49,9 +49,7 @@ class ByFormula:
     def of_data(self) -> Array:
         """Like one resample's row, for the data themselves."""
         if self.plan.pooled:
-            return self._kept(
-                self.formula.pooled_covariance(self.formula.arrays.gather())
-            )
+            return self._kept(self.formula.pooled_covariance(self.formula.arrays.gather()))
         return self._kept(self.plan.covariance(self.formula.data_influence)[None])
 
     def _covariances(self, stack: Stack) -> Array:
@@ -97,9 +95,7 @@ class WithStandardErrors(Computable):
         self.std_error = None
         if function is not None:
             fit = target.fit(target.data.copy(), target.seed)
-            self.aligner = Terms(
-                function(*target.arguments(fit, target.data.copy())), ""
-            )
+            self.aligner = Terms(function(*target.arguments(fit, target.data.copy())), "")
             self.std_error = self._in_order(self.aligner.estimate)
             if len(self.std_error) != len(target.names) or (self.std_error < 0).any():
                 raise ValueError(
@@ -130,6 +126,4 @@ class WithStandardErrors(Computable):
             return np.concatenate([values, self._in_order(self.aligner.align(own))])
         plan = self.scheme._plan(data, self.target, generator(seed, Stream.PLAN))
         inner = run(Job(plan, self.target, seed), INNER_RESAMPLES)
-        return np.concatenate(
-            [values, Sample(values, np.vstack(inner.values)).std_error]
-        )
+        return np.concatenate([values, Sample(values, np.vstack(inner.values)).std_error])

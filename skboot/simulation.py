@@ -100,9 +100,7 @@ def simulate(
     check_integer("n_samples", n_samples, 2)
     seed, named = check_seed(random_state), _named(estimators)
     if not (
-        callable(population)
-        or hasattr(population, "rvs")
-        or hasattr(population, "icdf")
+        callable(population) or hasattr(population, "rvs") or hasattr(population, "icdf")
     ):
         raise TypeError(
             f"population is a {type(population).__name__}. Pass a frozen SciPy "
@@ -122,9 +120,7 @@ def simulate(
                 job = Job(plan, trial, seed + 2**64 * size)
                 outcome = run(job, n_samples, n_jobs=n_jobs, progress=bar)
                 check_failures(outcome, needed=2)
-                values = np.vstack(outcome.values).reshape(
-                    n_samples, len(trial.truth), -1
-                )
+                values = np.vstack(outcome.values).reshape(n_samples, len(trial.truth), -1)
                 count = getattr(estimator, "n_resamples", None)
                 count = count if is_integer(count) else np.nan
                 keys = {"estimator": name, "n": size, "n_resamples": count}
@@ -229,10 +225,7 @@ class _Trial(Computable):
         position = {name: j for j, name in enumerate(fit.term_names_)}
         absent = np.full(table.shape[1], np.nan)
         return np.concatenate(
-            [
-                table[position[term]] if term in position else absent
-                for term in self.truth
-            ]
+            [table[position[term]] if term in position else absent for term in self.truth]
         )
 
 
@@ -269,8 +262,6 @@ def _distances(sketches: Array, errors: Array) -> tuple[Array, Array]:
     up_to = np.searchsorted(errors, sketches, "right") / len(errors)
     gaps = np.maximum(below - (_LEVELS - half), _LEVELS + half - up_to).max(axis=1)
     wasserstein = np.sqrt(
-        ((sketches - np.quantile(errors, _LEVELS, method="inverted_cdf")) ** 2).mean(
-            axis=1
-        )
+        ((sketches - np.quantile(errors, _LEVELS, method="inverted_cdf")) ** 2).mean(axis=1)
     )
     return np.where(np.isnan(wasserstein), np.nan, gaps), wasserstein

@@ -90,14 +90,10 @@ CONTAINERS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_container_gives_the_float64_result(container, engine, kind):
     X, y = np.random.default_rng(0).integers(2, size=(50, 2)), normal(50)
-    for model in [LinearRegression()] + ["var"] * (
-        kind is not ResidualBootstrapRegressor
-    ):
+    for model in [LinearRegression()] + ["var"] * (kind is not ResidualBootstrapRegressor):
         own = {"block_length": 3} if kind is BlockBootstrap else {}
         expected = small(kind, model, **own).fit(X.astype(float), y)
-        found = small(kind, model, engine=engine, **own).fit(
-            CONTAINERS[container](X), y
-        )
+        found = small(kind, model, engine=engine, **own).fit(CONTAINERS[container](X), y)
         assert_allclose(found.replicates_, expected.replicates_, atol=2e-5)
         assert_allclose(found.conf_int(), expected.conf_int(), atol=2e-4)
 
@@ -138,9 +134,7 @@ def test_weights_travel_with_their_rows_into_a_pipeline(routing, engine):
         fit = BootstrapVariance(model, engine=engine, **options)
         fit.fit(np.zeros((3, 1)), y, sample_weight=w)
     mean = BootstrapVariance("mean", engine=engine, **options).fit(y, sample_weight=w)
-    by_hand = BootstrapVariance(lambda y, w: y @ w / w.sum(), **options).fit(
-        y, np.array(w)
-    )
+    by_hand = BootstrapVariance(lambda y, w: y @ w / w.sum(), **options).fit(y, np.array(w))
     assert_allclose([fit.estimate_[0], mean.estimate_[0]], 8)
     assert_allclose(fit.replicates_[:, :1], by_hand.replicates_, atol=1e-12)
     assert_allclose(mean.replicates_, by_hand.replicates_, atol=1e-12)
@@ -230,9 +224,7 @@ def test_a_function_that_changes_its_input_harms_nothing():
 def test_terms_of_a_function_are_aligned_by_name():
     x = pd.Series(["a"] * 20 + ["b"] * 20)
     fit = BootstrapVariance(lambda s: s.value_counts(), n_resamples=50, random_state=0)
-    by_hand = BootstrapVariance(
-        lambda s: (s == "a").sum(), n_resamples=50, random_state=0
-    )
+    by_hand = BootstrapVariance(lambda s: (s == "a").sum(), n_resamples=50, random_state=0)
     assert_array_equal(fit.fit(x).replicates_[:, :1], by_hand.fit(x).replicates_)
 
 

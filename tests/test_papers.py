@@ -39,17 +39,14 @@ def test_booth_and_sarkars_law_school_experiment():
 def test_the_thesis_follows_theory():
     functions = script("cortes_colon.py")
     grid = functions["mean_grid"](n_samples=100)
-    assert (
-        abs(grid["bagged_mse"] - grid["theory"]) < 4 * grid["bagged_mse_error"]
-    ).all()
+    assert (abs(grid["bagged_mse"] - grid["theory"]) < 4 * grid["bagged_mse_error"]).all()
     # A squared error's relative sd is at most 2 here.
     assert_allclose(
         functions["variance_estimators"](500), [0.19, 0.222, 0.19], rtol=6 / 500**0.5
     )
     table = functions["locations"](n_samples=60)
     assert (
-        abs(table["variance"] - [1, 1.57, 1.01, 2, 1, 1.65])
-        < 4 * table["variance_error"]
+        abs(table["variance"] - [1, 1.57, 1.01, 2, 1, 1.65]) < 4 * table["variance_error"]
     ).all()
     assert_allclose(functions["regression"](60), 3, atol=4 * (6 / 60) ** 0.5)
 

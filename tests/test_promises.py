@@ -57,14 +57,10 @@ def test_kernel_gives_the_serial_replicates(backend):
     assert parallel.conf_int().equals(serial.conf_int())
 
 
-@pytest.mark.parametrize(
-    "make_seed", [np.random.default_rng, np.random.RandomState, int]
-)
+@pytest.mark.parametrize("make_seed", [np.random.default_rng, np.random.RandomState, int])
 def test_each_kind_of_seed_repeats_and_differs(make_seed):
     a, b, c = (
-        BootstrapVariance(random_state=make_seed(seed))
-        .fit(normal(30))
-        .replicates_[:1000]
+        BootstrapVariance(random_state=make_seed(seed)).fit(normal(30)).replicates_[:1000]
         for seed in (1, 1, 2)
     )
     assert_array_equal(a, b)
@@ -118,16 +114,12 @@ def failing(share):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_failed_resamples_are_missing_counted_and_explained_once(n_jobs):
-    model = BootstrapVariance(
-        failing(0.2), n_resamples=300, random_state=0, n_jobs=n_jobs
-    )
+    model = BootstrapVariance(failing(0.2), n_resamples=300, random_state=0, n_jobs=n_jobs)
     with pytest.warns(ResampleWarning, match="the real cause") as caught:
         model.fit(np.arange(50.0))
     assert len(caught) == 1
     assert caught[0].filename == __file__
-    assert (
-        model.n_failed_ == np.isnan(model.replicates_).sum() == 300 - model.n_valid_[0]
-    )
+    assert model.n_failed_ == np.isnan(model.replicates_).sum() == 300 - model.n_valid_[0]
     assert 32 < model.n_failed_ < 88
     assert "the real cause" in str(model.summary())
 
@@ -188,8 +180,6 @@ slow = lambda x: time.sleep(0.1) or x.mean()
 threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
 {job}
 """
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, timeout=90
-    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=90)
     assert done.returncode in (-signal.SIGINT, 1)
     assert b"KeyboardInterrupt" in done.stderr

@@ -40,9 +40,7 @@ def test_diabetes_pairs():
 )
 def test_diabetes_residual_schemes_reach_their_limits(errors, residuals, expected):
     # So many resamples tell raw from leverage residuals, 0.9% apart.
-    model = ResidualBootstrapRegressor(
-        errors=errors, residuals=residuals, random_state=0
-    )
+    model = ResidualBootstrapRegressor(errors=errors, residuals=residuals, random_state=0)
     X, y = diabetes()
     fit = model.set_params(n_resamples=150_000).fit(X, y)
     assert_allclose(fit.std_error_, expected, rtol=se_tolerance(150_000))
@@ -143,7 +141,6 @@ def test_engel_intervals():
         ("studentized", [591.1, 663.1]),
     ]:
         error = (
-            np.sqrt(2)
-            * fit.distribution_.conf_int_error(method=method).to_numpy().max()
+            np.sqrt(2) * fit.distribution_.conf_int_error(method=method).to_numpy().max()
         )
         assert_allclose(fit.conf_int(method=method), [expected], atol=3 * error)

@@ -22,10 +22,7 @@ def test_bagged_mse_of_an_exponential_mean_follows_theory():
     assert table["estimator"].tolist() == ["BootstrapVariance"] * 2 + ["JackknifeSE"]
     assert table["mse"].nunique() == 1
     for row in table[:2].itertuples():
-        assert (
-            abs(row.bagged_mse - 0.1 - 0.09 / row.n_resamples)
-            < 3 * row.bagged_mse_error
-        )
+        assert abs(row.bagged_mse - 0.1 - 0.09 / row.n_resamples) < 3 * row.bagged_mse_error
         assert abs(row.variance_estimate - 0.09) < 3 * row.variance_estimate_error
 
 
@@ -47,9 +44,7 @@ def test_distances_equal_scipys_and_samples_equal_the_table():
         stats.kstest(samples["estimate"], law.cdf).statistic, abs=0.015
     )
     gaps = np.sort(samples["estimate"]) - law.ppf((np.arange(100) + 0.5) / 100)
-    assert table["wasserstein"].item() == pytest.approx(
-        np.sqrt(np.mean(gaps**2)), rel=0.03
-    )
+    assert table["wasserstein"].item() == pytest.approx(np.sqrt(np.mean(gaps**2)), rel=0.03)
     assert (
         table["coverage"].item()
         == ((samples["lower"] <= 0) & (samples["upper"] >= 0)).mean()

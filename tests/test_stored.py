@@ -27,9 +27,7 @@ def fits():
     bootstrap, residual = skboot.BootstrapVariance, skboot.ResidualBootstrapRegressor
     plain = [
         bootstrap("corr", variance=skboot.Truncated(), **few).fit(X),
-        bootstrap(
-            statistics.Quantile(0.4), variance=skboot.QuantileSpread(), **few
-        ).fit(y),
+        bootstrap(statistics.Quantile(0.4), variance=skboot.QuantileSpread(), **few).fit(y),
         bootstrap(statistics.Vectorized(np.std), **few).fit(y),
         bootstrap(statistics.UStatistic(np.multiply), **few).fit(y),
         bootstrap(scheme=schemes.Exhaustive()).fit(y[:4]),
@@ -61,9 +59,7 @@ def numbers(fit):
         "transform": lambda: fit.transform(X[:2]),
         "covariance_": lambda: fit.covariance_,
     }
-    return {
-        k: np.asarray(call()).tolist() for k, call in calls.items() if hasattr(fit, k)
-    }
+    return {k: np.asarray(call()).tolist() for k, call in calls.items() if hasattr(fit, k)}
 
 
 @pytest.mark.parametrize("number", range(1, _stored.FORMAT + 1))
@@ -71,9 +67,7 @@ def numbers(fit):
 def test_each_format_gives_the_numbers_that_it_gave_when_stored(number, kind):
     stored = pickle.loads((FOLDER / f"format_{number}.pickle").read_bytes())
     if kind == "models" and stored["sklearn"] != sklearn.__version__:
-        pytest.skip(
-            "scikit-learn's own models load only in the version that stored them."
-        )
+        pytest.skip("scikit-learn's own models load only in the version that stored them.")
     for pickled, expected in stored[kind]:
         found = numbers(pickle.loads(pickled))
         assert expected

@@ -56,9 +56,7 @@ class Peer(BaseEstimator):
 
 
 def scipy_bca(statistic: Any, columns: list[Any], seed: int) -> Any:
-    result = stats.bootstrap(
-        columns, statistic, paired=True, n_resamples=1999, rng=seed
-    )
+    result = stats.bootstrap(columns, statistic, paired=True, n_resamples=1999, rng=seed)
     return result.confidence_interval
 
 
@@ -179,9 +177,7 @@ TABLE = [
     Case("variance, normal", 20, NORMAL, 1, "var", variance),
     Case("variance, exponential", 50, EXPONENTIAL, 1, "var", variance),
     Case("slope, normal x", 30, partial(line, NORMAL, NORMAL, True), 1, OLS, slope),
-    Case(
-        "slope, lognormal x", 50, partial(line, LOGNORMAL, NORMAL, True), 1, OLS, slope
-    ),
+    Case("slope, lognormal x", 50, partial(line, LOGNORMAL, NORMAL, True), 1, OLS, slope),
     Case("correlation 0.5", 20, partial(pairs, 0.5), 0.5, "corr", correlation),
 ]
 FURTHER = [
@@ -310,11 +306,7 @@ def share(trial: Callable[[Rng], Any], samples: int) -> str:
 
 def predicted(model: Any, n: int, curved: bool, rng: Rng) -> float:
     X = rng.uniform(-2, 2, (n + 200, 3))
-    y = (
-        (2 * np.sin(2 * X[:, 0]) if curved else X[:, 0])
-        + X[:, 1]
-        + rng.normal(size=len(X))
-    )
+    y = (2 * np.sin(2 * X[:, 0]) if curved else X[:, 0]) + X[:, 1] + rng.normal(size=len(X))
     model = model.set_params(random_state=rng).fit(X[:n], y[:n])
     lower, upper = model.predict_interval(X[n:]).T
     return np.mean((lower <= y[n:]) & (y[n:] <= upper))
@@ -365,9 +357,7 @@ def regression_rejects(errors: str, clusters: int, terms: list[str], rng: Rng) -
 
 def tests(samples: int) -> None:
     trials = {
-        "one normal sample of 20": partial(
-            rejects, lambda rng: rng.normal(size=(1, 20))
-        ),
+        "one normal sample of 20": partial(rejects, lambda rng: rng.normal(size=(1, 20))),
         "two of 20, unequal variances": partial(
             rejects, lambda rng: rng.normal(size=(2, 20)) * [[1], [3]]
         ),
@@ -376,16 +366,9 @@ def tests(samples: int) -> None:
         "two slopes, 20 rows": partial(regression_rejects, "iid", 0, ["x0", "x1"]),
         "one slope, 20 rows, wild": partial(regression_rejects, "wild", 0, ["x0"]),
         "one slope, 10 clusters": partial(regression_rejects, "wild", 10, ["x0"]),
-        "two slopes, 10 clusters": partial(
-            regression_rejects, "wild", 10, ["x0", "x1"]
-        ),
+        "two slopes, 10 clusters": partial(regression_rejects, "wild", 10, ["x0", "x1"]),
     }
-    show(
-        [
-            {"null": name, "rejected": share(t, 2 * samples)}
-            for name, t in trials.items()
-        ]
-    )
+    show([{"null": name, "rejected": share(t, 2 * samples)} for name, t in trials.items()])
 
 
 def two_samples(n: int, rng: Rng) -> Any:

@@ -142,9 +142,7 @@ def least_squares() -> None:
 
 
 def scipy_calls(statistic: Any, batches: Iterable[int]) -> list[Callable[[], Any]]:
-    return [
-        partial(stats.bootstrap, (SERIES,), statistic, batch=size) for size in batches
-    ]
+    return [partial(stats.bootstrap, (SERIES,), statistic, batch=size) for size in batches]
 
 
 def statistics() -> None:
@@ -227,8 +225,7 @@ def refitting() -> None:
         estimator = BootstrapVariance(target, n_resamples=count, progress=False)
         # The two take turns, so that both meet the same load on the machine.
         turns = [
-            (once(partial(estimator.fit, *data)), loop(step, count))
-            for _ in range(rounds)
+            (once(partial(estimator.fit, *data)), loop(step, count)) for _ in range(rounds)
         ]
         own, theirs = np.min(turns, axis=0) / [1 + count + count // 10, count]
         row(f"{job}, each fit", own, "loop", theirs, "0.91")

@@ -24,9 +24,7 @@ if __name__ == "__main__":
     print(aspirin().summary(null=1), end="\n\n")
     law, started = load_law_school(), time.perf_counter()
     exact = BootstrapVariance("corr", scheme=Exhaustive(), progress=False).fit(law)
-    print(
-        f"All {exact.n_resamples_:,} resamples in {time.perf_counter() - started:.1f} s"
-    )
+    print(f"All {exact.n_resamples_:,} resamples in {time.perf_counter() - started:.1f} s")
     print(f"mean {exact.distribution_.bagged[0]:.6f}, SE {exact.std_error_[0]:.6f}")
     print(law_school_intervals(exact).round(3))
     jackknife = JackknifeSE("corr").fit(law)

@@ -38,9 +38,7 @@ def within_a_tenth(n_resamples: int | str, exact: float, runs: int = 200) -> int
 if __name__ == "__main__":
     print(table().round(3).to_string(index=False))
     exact = (
-        BootstrapVariance("corr", scheme=Exhaustive())
-        .fit(load_law_school())
-        .variance_[0]
+        BootstrapVariance("corr", scheme=Exhaustive()).fit(load_law_school()).variance_[0]
     )
     for count in (50, 800, "auto"):
         print(f"n_resamples={count}: {within_a_tenth(count, exact)} of 200 within 10%")

@@ -23,9 +23,7 @@ def exponential_cdf(n_resamples: int = 200_000) -> pd.DataFrame:
     cdfs = {}
     for name, scheme in models.items():
         model = BootstrapVariance(scheme=scheme, n_resamples=n_resamples, **RUN)
-        cdfs[name] = model.fit(x / x.mean()).distribution_.cdf(1 + points / 20**0.5)[
-            :, 0
-        ]
+        cdfs[name] = model.fit(x / x.mean()).distribution_.cdf(1 + points / 20**0.5)[:, 0]
     return pd.DataFrame(cdfs, index=points)
 
 
@@ -69,12 +67,8 @@ def coverage(n_samples: int = 2000, n_jobs: int | None = None) -> pd.DataFrame:
     """90% intervals from 20 normal values and 200 resamples."""
     tables = {}
     for statistic, truth in (("mean", 0), ("var", 1)):
-        make = partial(
-            BootstrapVariance, statistic, n_resamples=200, confidence_level=0.9
-        )
-        estimators = {
-            name: make(interval=name) for name in ("percentile", "studentized")
-        }
+        make = partial(BootstrapVariance, statistic, n_resamples=200, confidence_level=0.9)
+        estimators = {name: make(interval=name) for name in ("percentile", "studentized")}
         table = simulate(
             stats.norm(),
             truth,

@@ -47,9 +47,7 @@ def locations(n_samples: int = 1000, n_jobs: int | None = None) -> pd.DataFrame:
         for name in ("mean", "median", "trimmed_mean")
     }
     tables = {
-        name: simulate(
-            law, 0, estimators, n=200, n_samples=n_samples, n_jobs=n_jobs, **RUN
-        )
+        name: simulate(law, 0, estimators, n=200, n_samples=n_samples, n_jobs=n_jobs, **RUN)
         for name, law in (("normal", stats.norm()), ("Laplace", stats.laplace()))
     }
     columns = ["variance", "variance_error", "variance_estimate"]

@@ -55,9 +55,7 @@ def table(n_samples: int = 2000, n_jobs: int | None = None) -> pd.DataFrame:
                 errors = each["variance_estimate"] - asymptotic
                 rmse = np.sqrt(np.mean(errors**2))
                 rows.append((name, g, asymptotic, rule, errors.mean(), rmse))
-    return pd.DataFrame(
-        rows, columns=["population", "g", "truth", "rule", "bias", "rmse"]
-    )
+    return pd.DataFrame(rows, columns=["population", "g", "truth", "rule", "bias", "rmse"])
 
 
 if __name__ == "__main__":

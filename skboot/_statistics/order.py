@@ -139,9 +139,7 @@ class TrimmedMean(OrderStatistic):
     def of_sorted(self, values: Array, mass: Array, weighted: bool) -> Array:
         reached = np.cumsum(mass, axis=1)
         total = reached[:, -1:]
-        cut = (
-            self.p * total if weighted else np.floor(self.p * total).astype(total.dtype)
-        )
+        cut = self.p * total if weighted else np.floor(self.p * total).astype(total.dtype)
         kept = np.diff(np.clip(reached, cut, total - cut), axis=1, prepend=cut)
         return (kept * values).sum(axis=1) / (total - 2 * cut)[:, 0]
 

@@ -20,9 +20,7 @@ class Autocorrelation(Statistic):
     def evaluate(self, stack: Stack) -> Array:
         products, squares, ends = self._parts(stack)
         return (
-            ends
-            * products.sum(axis=1, keepdims=True)
-            / squares.sum(axis=1, keepdims=True)
+            ends * products.sum(axis=1, keepdims=True) / squares.sum(axis=1, keepdims=True)
         )[:, 0]
 
     def influence(self, stack: Stack) -> Array:

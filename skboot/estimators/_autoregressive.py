@@ -187,9 +187,7 @@ class Forecaster:
         """The forecast, and the forecast plus each resample's forecast error."""
         rng = generator(self.seed, Stream.AUXILIARY, 1)
         # Interpolated quantiles reach as far into the tails as a new shock would.
-        shocks = np.quantile(
-            self.innovations, rng.random((steps, PATHS)), method="weibull"
-        )
+        shocks = np.quantile(self.innovations, rng.random((steps, PATHS)), method="weibull")
         forecast = self._paths(self.coef[None], np.zeros((steps, 1)))
         future = self._paths(self.coef[None], shocks)
         refitted = self._paths(self.replicates, np.zeros((steps, len(self.replicates))))
@@ -201,9 +199,7 @@ class Forecaster:
         p = len(self.recent)
         values = np.hstack([np.tile(self.recent, (shocks.shape[1], 1)), shocks.T])
         for t in range(len(shocks)):
-            values[:, p + t] += coef[:, 0] + (
-                values[:, t : p + t] * coef[:, :0:-1]
-            ).sum(1)
+            values[:, p + t] += coef[:, 0] + (values[:, t : p + t] * coef[:, :0:-1]).sum(1)
         return values[:, p:]
 
 

@@ -157,12 +157,7 @@ class BaseResampler(Wrapper):
         """
         options, seed = Options.of(self), check_seed(self.random_state)
         data = self._data(
-            X,
-            y,
-            groups=groups,
-            strata=strata,
-            sample_weight=sample_weight,
-            params=params,
+            X, y, groups=groups, strata=strata, sample_weight=sample_weight, params=params
         )
         # BLAS threads would not speed up this fit, but would spin on after it.
         with one_blas_thread(data.n <= 100_000 and is_linear(self._model())):
@@ -253,6 +248,4 @@ class BaseResampler(Wrapper):
         single = (
             len(self._fitted().estimate) == 1 and self._fitted()._sample.is_distribution
         )
-        return (HistogramDisplay if single else ForestDisplay).from_estimator(
-            self, ax=ax
-        )
+        return (HistogramDisplay if single else ForestDisplay).from_estimator(self, ax=ax)

@@ -21,9 +21,7 @@ ROUTED = dict.fromkeys(("groups", "strata", "sample_weight"), True)
 
 def inner_has(method: str) -> Callable[[Any], bool]:
     def check(wrapper: Any) -> bool:
-        inner = (
-            wrapper.estimator_ if hasattr(wrapper, "estimator_") else wrapper._model()
-        )
+        inner = wrapper.estimator_ if hasattr(wrapper, "estimator_") else wrapper._model()
         if is_statsmodels(inner):
             return method == "predict"
         return hasattr(inner, "fit") and hasattr(inner, method)

@@ -123,9 +123,7 @@ def bootstrap_test(
 
 def _difference(a: Sample, b: Sample) -> Sample:
     own = Studentizer(np.hypot(a.studentizer.std_errors, b.studentizer.std_errors))
-    return Sample(
-        a.estimate - b.estimate, a.replicates - b.replicates, standard_errors=own
-    )
+    return Sample(a.estimate - b.estimate, a.replicates - b.replicates, standard_errors=own)
 
 
 def bagged_variances(

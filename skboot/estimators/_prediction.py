@@ -85,9 +85,7 @@ class Predictor:
         predictor = cls(coefficients, models, noise, df)
         if plan.kind != "cv":
             return predictor
-        some = take_rows(
-            target.data.X, np.arange(0, plan.data.n, 1 + plan.data.n // 200)
-        )
+        some = take_rows(target.data.X, np.arange(0, plan.data.n, 1 + plan.data.n // 200))
         typical = predictor.std_error(target.fitted, some, is_design=True) ** 2
         return replace(predictor, counted=typical.mean(axis=0))
 
@@ -119,9 +117,7 @@ class Predictor:
         pieces = self._errors(fitted, X, is_design)
         return np.vstack([errors.std(axis=0, ddof=1) for _, errors in pieces])
 
-    def interval(
-        self, fitted: Any, X: Any, level: float, new_observation: bool
-    ) -> Array:
+    def interval(self, fitted: Any, X: Any, level: float, new_observation: bool) -> Array:
         predictions = as_floats(fitted.predict(X))
         ends = np.empty((*predictions.shape, 2))
         for part, errors in self._errors(fitted, X, is_design=False):

@@ -204,9 +204,7 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
             ``statistic`` is t for one restriction, and F for several.
         """
         self._fitted()
-        data = self._data(
-            X, y, groups=groups, strata=strata, sample_weight=sample_weight
-        )
+        data = self._data(X, y, groups=groups, strata=strata, sample_weight=sample_weight)
         if vars(self)["_clustered"] != (data.groups is not None):
             raise ValueError(
                 "Pass groups to test if, and only if, they were passed to fit."

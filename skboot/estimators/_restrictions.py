@@ -45,9 +45,7 @@ class _Restricted:
         if np.linalg.matrix_rank(
             A / np.maximum(np.linalg.norm(A, axis=1), 1e-300)[:, None]
         ) < len(A):
-            raise ValueError(
-                "A restriction is zero or follows from the others. Drop it."
-            )
+            raise ValueError("A restriction is zero or follows from the others. Drop it.")
         free = np.linalg.svd(A / np.linalg.norm(A, axis=1)[:, None])[2][len(A) :].T
         self.offset = form.Z @ np.linalg.lstsq(A, r, rcond=0)[0][:, None]
         # A column of zeros stands in when every term is restricted.
@@ -75,9 +73,7 @@ def restriction_test(
             "and no statistic. For other models, use p_values."
         )
     same = target.estimate.shape == estimator.estimate_.shape
-    if not (
-        same and np.allclose(target.estimate, estimator.estimate_, rtol=1e-6, atol=0)
-    ):
+    if not (same and np.allclose(target.estimate, estimator.estimate_, rtol=1e-6, atol=0)):
         raise ValueError(
             "These are not the data of the fit. Pass the same X, y and weights."
         )
@@ -94,9 +90,7 @@ def restriction_test(
         raise ValueError(
             f"{len(R)} restrictions need more than {plan.n_units} {plan.unit}. Test fewer."
         )
-    kernel = (
-        None if options.engine == "refit" else find_kernel(form, plan, target.estimate)
-    )
+    kernel = None if options.engine == "refit" else find_kernel(form, plan, target.estimate)
     formula = ByFormula(form, plan, R)
     job = Job(
         plan, target, seed, kernel, options.on_failure == "raise", sides={"V": formula}

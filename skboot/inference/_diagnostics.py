@@ -14,11 +14,7 @@ from ._variance import Truncated, VarianceRule
 
 
 def diagnose(
-    sample: Sample,
-    names: tuple[str, ...],
-    method: str,
-    unselected: Array,
-    small_m: bool,
+    sample: Sample, names: tuple[str, ...], method: str, unselected: Array, small_m: bool
 ) -> Iterator[Note]:
     """`unselected` marks terms that are often zero by selection, and explained so."""
 
@@ -63,10 +59,7 @@ def diagnose(
             warn=True,
         )
     yield from note(
-        enough
-        & ~edge
-        & (np.abs(sample.bias) > 0.75 * sample.std_error)
-        & (not small_m),
+        enough & ~edge & (np.abs(sample.bias) > 0.75 * sample.std_error) & (not small_m),
         "The bias of {} is large beside its standard error. No interval fully corrects "
         "for that.",
     )

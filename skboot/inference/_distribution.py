@@ -15,13 +15,7 @@ from .._stored import Stored
 from ..report._summary import Summary
 from . import _derived
 from ._diagnostics import tail_notes
-from ._intervals import (
-    FROM_VARIANCE,
-    LABELS,
-    STUDENTIZED,
-    check_method,
-    simultaneous_alpha,
-)
+from ._intervals import FROM_VARIANCE, LABELS, STUDENTIZED, check_method, simultaneous_alpha
 from ._quantiles import average
 from ._question import Question
 from ._sample import Sample
@@ -151,9 +145,7 @@ class Distribution(Stored):
         question = self._question(method, scale, alternative)
         alpha = self._alpha(confidence_level)
         if simultaneous:
-            alpha = simultaneous_alpha(
-                question.sample, question.method, alpha, alternative
-            )
+            alpha = simultaneous_alpha(question.sample, question.method, alpha, alternative)
         tail = alpha / 2 if alternative == "two-sided" else alpha
         if tail < self._alpha(None) / 2 or self.interval in FROM_VARIANCE:
             for note in tail_notes(self._sample, question.method, tail):
@@ -187,9 +179,7 @@ class Distribution(Stored):
         )
         return pd.Series(p, index=list(self._names), name="p_value")
 
-    def p_value_range(
-        self, *, null: Any = 0.0, method: str | None = None
-    ) -> pd.DataFrame:
+    def p_value_range(self, *, null: Any = 0.0, method: str | None = None) -> pd.DataFrame:
         """The range that holds each two-sided p-value for about 95% of seeds.
 
         Parameters
@@ -274,9 +264,7 @@ class Distribution(Stored):
         Distribution
         """
         matrix, names = _derived.contrast_matrix(c, self._names)
-        return self._derive(
-            _derived.combine(self._sample, matrix), names, testable=True
-        )
+        return self._derive(_derived.combine(self._sample, matrix), names, testable=True)
 
     def apply(self, g: Callable[[Any], Any]) -> Distribution:
         """The distribution of a function of the terms.
@@ -325,15 +313,7 @@ class Distribution(Stored):
         p = np.where(
             about.testable if null is None else True, question.p_values(tested), np.nan
         )
-        columns = (
-            self.estimate,
-            self.std_error,
-            self.bias,
-            lower,
-            upper,
-            p,
-            self.mc_error,
-        )
+        columns = (self.estimate, self.std_error, self.bias, lower, upper, p, self.mc_error)
         frame = self._frame(columns, *Summary.COLUMNS)
         if np.ptp(self.n_valid) > 0:
             frame["n_valid"] = self.n_valid
@@ -348,9 +328,7 @@ class Distribution(Stored):
         header = [*about.header, ("Interval", interval)]
         if not np.isnan(p).all():
             values = tested[:1] if np.ptp(tested) == 0 else tested
-            header.append(
-                ("P-values", "against " + ", ".join(f"{v:g}" for v in values))
-            )
+            header.append(("P-values", "against " + ", ".join(f"{v:g}" for v in values)))
         fragile = (low < alpha) & (alpha < high) & (self.std_error > 0)
         unique = list(dict.fromkeys(notes))
         return Summary(
@@ -394,9 +372,7 @@ class Distribution(Stored):
         return 1 - self._level(level)
 
     def _frame(self, columns: Any, *labels: str) -> pd.DataFrame:
-        return pd.DataFrame(
-            np.transpose(columns), index=list(self._names), columns=labels
-        )
+        return pd.DataFrame(np.transpose(columns), index=list(self._names), columns=labels)
 
     def _per_term(self, values: Any, name: str) -> Array:
         if isinstance(values, Mapping | pd.Series):
@@ -416,9 +392,7 @@ class Distribution(Stored):
                 "means nothing. Use conf_int, or the ordinary bootstrap."
             )
 
-    def _derive(
-        self, sample: Sample, names: Sequence[str], testable: bool
-    ) -> Distribution:
+    def _derive(self, sample: Sample, names: Sequence[str], testable: bool) -> Distribution:
         defaults = replace(self._defaults, scale=None, bounds=(-np.inf, np.inf))
         if defaults.method in STUDENTIZED and sample.standard_errors is None:
             defaults = replace(

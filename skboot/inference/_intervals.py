@@ -88,11 +88,7 @@ def bca_level(z: Array, z0: Array, a: Array | float) -> Array:
 
 
 def _studentized(sample: Sample, symmetric: bool) -> Bound:
-    estimate, std_error, t = (
-        sample.estimate,
-        sample.studentizer.std_error,
-        sample.pivots,
-    )
+    estimate, std_error, t = (sample.estimate, sample.studentizer.std_error, sample.pivots)
     if symmetric:
         sizes = Quantiles(np.abs(t), sample.weights)
         return lambda z: (

@@ -72,9 +72,7 @@ def p_value_range(p_value: Any, delta: float = 0.1) -> tuple[Any, Any]:
     check_between("delta", delta, 0, 1)
     p = np.asarray(p_value, dtype=float)
     if ((p < 0) | (p > 1)).any():
-        raise ValueError(
-            f"p_value={p_value!r} is not allowed. Pass values from 0 to 1."
-        )
+        raise ValueError(f"p_value={p_value!r} is not allowed. Pass values from 0 to 1.")
     return variance_range(p, delta)
 
 
@@ -88,9 +86,7 @@ def score_error(z: Array, count: Array, method: str) -> Array:
     """The Monte Carlo error, as a normal score, of a bound that counts replicates."""
     tails = 2 if method == "symmetric" else 1
     share = tails * ndtr(-np.abs(z))
-    variance = (
-        share * (1 - share) / tails**2 * 2 * np.pi * np.exp(np.minimum(z**2, 600))
-    )
+    variance = share * (1 - share) / tails**2 * 2 * np.pi * np.exp(np.minimum(z**2, 600))
     if method in ("bc", "bca", "widened"):
         variance = variance + 2 * np.pi  # That of twice the bias correction.
     return np.sqrt(variance / count)

@@ -46,6 +46,4 @@ def average(values: Array, weights: Array | None = None) -> Array:
         return values.mean(axis=0)
     mass = valid if weights is None else valid * weights[:, None]
     total = mass.sum(axis=0)
-    return (mass * np.where(valid, values, 0)).sum(0) / np.where(
-        total > 0, total, np.nan
-    )
+    return (mass * np.where(valid, values, 0)).sum(0) / np.where(total > 0, total, np.nan)

@@ -82,18 +82,14 @@ class Sample:
         errors = self.replicates - centre
         size = np.abs(errors)
         some = np.sort(np.nan_to_num(size[:: 1 + len(size) // 64]), axis=0)
-        rounding = np.maximum(
-            8 * np.spacing(np.abs(centre)), 1e-11 * some[-len(some) // 8]
-        )
+        rounding = np.maximum(8 * np.spacing(np.abs(centre)), 1e-11 * some[-len(some) // 8])
         errors[size <= rounding] = 0
         return errors
 
     @cached_property
     def quantiles(self) -> Quantiles:
         values = self.replicates if self.centre is None else self.estimate + self.errors
-        return Quantiles(
-            np.where(self.errors == 0, self.estimate, values), self.weights
-        )
+        return Quantiles(np.where(self.errors == 0, self.estimate, values), self.weights)
 
     @cached_property
     def n_valid(self) -> Array:

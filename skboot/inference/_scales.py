@@ -20,9 +20,7 @@ class Scale:
 
     def _signs(self, sample: Sample) -> Array:
         step = 1e-4 * np.nan_to_num(sample.std_error)
-        falls = self.forward(sample.estimate + step) < self.forward(
-            sample.estimate - step
-        )
+        falls = self.forward(sample.estimate + step) < self.forward(sample.estimate - step)
         return np.where(falls, -1.0, 1.0)
 
     def increasing(self, sample: Sample) -> Scale:
@@ -30,9 +28,7 @@ class Scale:
         with np.errstate(all="ignore"):
             sign = self._signs(sample)
         return Scale(
-            self.label,
-            lambda x: sign * self.forward(x),
-            lambda x: self.inverse(sign * x),
+            self.label, lambda x: sign * self.forward(x), lambda x: self.inverse(sign * x)
         )
 
     def of(self, sample: Sample) -> Sample:
@@ -47,9 +43,7 @@ class Scale:
                 f"The estimate or some replicates lie outside the domain of the "
                 f'{self.label} scale. Choose another, or pass scale="identity".'
             )
-        if not np.allclose(
-            restored[known], sample.estimate[known], rtol=1e-6, atol=1e-12
-        ):
+        if not np.allclose(restored[known], sample.estimate[known], rtol=1e-6, atol=1e-12):
             raise ValueError(
                 "The second function of scale does not undo the first. Pass a monotone "
                 "function and its inverse, such as (numpy.sqrt, numpy.square)."
@@ -67,9 +61,7 @@ class Scale:
             return None
         at = np.vstack([sample.estimate, sample.replicates])
         step = 1e-4 * sample.standard_errors.std_errors
-        return Studentizer(
-            np.abs(self.forward(at + step) - self.forward(at - step)) / 2e-4
-        )
+        return Studentizer(np.abs(self.forward(at + step) - self.forward(at - step)) / 2e-4)
 
 
 _NAMED = {
@@ -80,10 +72,6 @@ _NAMED = {
 
 
 def check_scale(scale: Any) -> Scale | None:
-    if (
-        isinstance(scale, tuple | list)
-        and len(scale) == 2
-        and all(map(callable, scale))
-    ):
+    if isinstance(scale, tuple | list) and len(scale) == 2 and all(map(callable, scale)):
         return Scale("transformed", *scale)
     return None if scale is None else _NAMED[check_choice("scale", scale, _NAMED)]

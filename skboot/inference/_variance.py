@@ -169,9 +169,5 @@ class Jackknife(VarianceRule):
 def check_variance(variance: Any) -> VarianceRule:
     if isinstance(variance, Truncated | QuantileSpread):
         return variance
-    rules = {
-        "ordinary": VarianceRule,
-        "truncated": Truncated,
-        "quantile": QuantileSpread,
-    }
+    rules = {"ordinary": VarianceRule, "truncated": Truncated, "quantile": QuantileSpread}
     return rules[check_choice("variance", variance, rules)]()

@@ -51,9 +51,7 @@ class Newton(LinearKernel):
         each = []
         for part in parts(batch.size, len(self.y) + self.q**2, 2 * PIECE):
             counts = batch.counts(part).astype(float)
-            each.append(
-                self.terms(self._newton(counts)[..., None], counts @ self.moments)
-            )
+            each.append(self.terms(self._newton(counts)[..., None], counts @ self.moments))
         return np.concatenate(each)
 
     def _mean_and_variance(self, at: Array, wanted: bool) -> tuple[Array, Array]:
@@ -72,9 +70,7 @@ class Newton(LinearKernel):
         """Each resample's coordinates, or NaN where Newton's method does not settle."""
         form, b = self.form, len(counts)
         mass = counts if form.weights is None else counts * form.weights
-        ridge = np.broadcast_to(
-            self.penalties(counts @ self.moments), (b, self.q, self.q)
-        )
+        ridge = np.broadcast_to(self.penalties(counts @ self.moments), (b, self.q, self.q))
         if form.averaged:
             ridge = ridge * mass.sum(axis=1)[:, None, None]
         result = np.full((b, self.q), np.nan)
@@ -101,8 +97,7 @@ class Newton(LinearKernel):
             refresh, previous = bool((size > 0.3 * previous)[going].any()), size
             if not going.all():
                 at, active, mass, ridge, inverse, hard, previous = (
-                    each[going]
-                    for each in (at, active, mass, ridge, inverse, hard, size)
+                    each[going] for each in (at, active, mass, ridge, inverse, hard, size)
                 )
         return result
 

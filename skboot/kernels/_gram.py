@@ -46,9 +46,7 @@ class OuterProducts(Table):
             return counts @ self.kept
         if self.q <= NARROW and len(counts) >= 8:
             pieces = parts(self.n, self.width, CHUNK // 2)
-            return np.sum(
-                [counts[:, rows] @ self.tile(rows) for rows in pieces], axis=0
-            )
+            return np.sum([counts[:, rows] @ self.tile(rows) for rows in pieces], axis=0)
         grams = [self._gram(row)[self.upper] for row in counts]
         pieces = parts(self.n, self.further.width)
         further = np.sum([counts[:, r] @ self.further.tile(r) for r in pieces], axis=0)
@@ -80,9 +78,7 @@ class Further:
     def __init__(self, form: LinearForm, pulls: Array) -> None:
         self.form, self.pulls = form, pulls
         self.scores = form.Z.shape[1] * pulls.shape[1]
-        self.width = self.scores + (
-            0 if form.scaler is None else 2 * form.X.shape[1] + 1
-        )
+        self.width = self.scores + (0 if form.scaler is None else 2 * form.X.shape[1] + 1)
 
     def tile(self, rows: slice | Array) -> Array:
         form = self.form
@@ -153,9 +149,7 @@ def solve(matrices: Array, vectors: Array) -> tuple[Array, Array]:
     two fixed probes reveal at no extra factorization.
     """
     b, q, _ = matrices.shape
-    probes = np.broadcast_to(
-        np.sin(np.arange(1, 2 * q + 1) ** 2).reshape(q, 2), (b, q, 2)
-    )
+    probes = np.broadcast_to(np.sin(np.arange(1, 2 * q + 1) ** 2).reshape(q, 2), (b, q, 2))
     right = np.concatenate([vectors, probes], axis=2)
     solved = np.linalg.solve(matrices + 1e-13 * np.eye(q), right)
     return solved[..., :-2], ~(np.abs(solved[..., -2:]).max(axis=(1, 2)) < 1e5)

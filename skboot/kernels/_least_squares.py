@@ -42,18 +42,12 @@ class NewResponses(_LeastSquares):
 
     def __init__(self, form: LinearForm, plan: Plan) -> None:
         super().__init__(form, plan)
-        self.weighted = (
-            form.Z if form.weights is None else form.Z * form.weights[:, None]
-        )
+        self.weighted = form.Z if form.weights is None else form.Z * form.weights[:, None]
         self.table = plan.prepare(Table(self.weighted))
 
     def __call__(self, batch: ResponseBatch) -> Array:
-        noise = (
-            batch.sums(self.table).reshape(batch.size, -1, self.q).transpose(0, 2, 1)
-        )
-        return self.form.terms(
-            self.form.inverse @ (self.weighted.T @ batch.fitted + noise)
-        )
+        noise = batch.sums(self.table).reshape(batch.size, -1, self.q).transpose(0, 2, 1)
+        return self.form.terms(self.form.inverse @ (self.weighted.T @ batch.fitted + noise))
 
 
 class NewRows(_LeastSquares):

@@ -59,9 +59,7 @@ class _MetricKernel(Kernel):
         return np.concatenate([self._terms(batch.counts(part)) for part in pieces])
 
     def estimate(self) -> Array:
-        scores = (
-            self.form.sign * self.of_counts(np.ones((1, len(self.form.y)), np.intp))[0]
-        )
+        scores = self.form.sign * self.of_counts(np.ones((1, len(self.form.y)), np.intp))[0]
         return np.append(scores, scores.max()) if self.form.select else scores
 
     def _terms(self, counts: Array) -> Array:

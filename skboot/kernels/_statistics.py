@@ -21,9 +21,7 @@ def statistic_kernel(form: Form, plan: Plan) -> Kernel | None:
     if not isinstance(form, StatisticForm):
         return None
     kernel = _plain_kernel(form, plan)
-    return (
-        kernel if kernel is None or form.outer is None else Composed(kernel, form.outer)
-    )
+    return kernel if kernel is None or form.outer is None else Composed(kernel, form.outer)
 
 
 def _plain_kernel(form: StatisticForm, plan: Plan) -> Kernel | None:
@@ -57,9 +55,7 @@ class MomentKernel(_StatisticKernel):
 
     name = "moments"
 
-    def __init__(
-        self, form: StatisticForm, statistic: MomentStatistic, plan: Plan
-    ) -> None:
+    def __init__(self, form: StatisticForm, statistic: MomentStatistic, plan: Plan) -> None:
         super().__init__(form, plan)
         self.statistic = statistic
         X, weights = self.arrays.X, self.arrays.weights
@@ -108,20 +104,13 @@ class MomentKernel(_StatisticKernel):
             total = np.where(total > 1e-12 * self.arrays.weights.max(), total, np.nan)
         shift = blocks[0] / total
         var = blocks[1] / total - shift**2 if self.statistic.uses_var else None
-        cov = (
-            blocks[2] / total - pair_products(shift)
-            if self.statistic.uses_cov
-            else None
-        )
+        cov = blocks[2] / total - pair_products(shift) if self.statistic.uses_cov else None
         return Moments(count, self.centre + shift, var, cov)
 
     def shortcut(self) -> Shortcut | None:
         """Where few rows are distinct, draw a count for each distinct one."""
         n = len(self.values)
-        if (
-            n <= SHORTCUTS_ABOVE
-            or len(np.unique(self.values[:: n // 512, 0])) > n // 32
-        ):
+        if n <= SHORTCUTS_ABOVE or len(np.unique(self.values[:: n // 512, 0])) > n // 32:
             return None
         if (pools := self.plan.pools()) is None or len(pools) > n // 256:
             return None
@@ -138,10 +127,7 @@ class MomentKernel(_StatisticKernel):
         return Shortcut("distinct_values", partial(self._sample, distinct))
 
     def _sample(
-        self,
-        distinct: list[tuple[int, Array, Array]],
-        size: int,
-        rng: np.random.Generator,
+        self, distinct: list[tuple[int, Array, Array]], size: int, rng: np.random.Generator
     ) -> Array:
         sums = np.sum([rng.multinomial(m, p, size) @ own for m, p, own in distinct], 0)
         count = sum(m for m, _, _ in distinct)
@@ -157,9 +143,7 @@ class OrderKernel(_StatisticKernel):
 
     name = "order_statistics"
 
-    def __init__(
-        self, form: StatisticForm, statistic: OrderStatistic, plan: Plan
-    ) -> None:
+    def __init__(self, form: StatisticForm, statistic: OrderStatistic, plan: Plan) -> None:
         super().__init__(form, plan)
         self.statistic = statistic
         X, weights = self.arrays.X, self.arrays.weights
@@ -169,9 +153,7 @@ class OrderKernel(_StatisticKernel):
             order = np.argsort(column)
             if marks is not None:
                 order = order[marks[order, j] > 0]
-            mass = (
-                marks[order, j] if marks is not None and self.arrays.weighted else None
-            )
+            mass = marks[order, j] if marks is not None and self.arrays.weighted else None
             self.columns.append((order, column[None, order], mass))
 
     def __call__(self, batch: RowBatch) -> Array:

@@ -15,9 +15,7 @@ def vectorized_kernel(form: Form, plan: Plan) -> Kernel | None:
     several = any(rows != slice(None) for rows, _ in form.layout)
     full_size = plan.stackable and plan.methods is None
     return (
-        VectorizedKernel(form, plan)
-        if (full_size if several else plan.stackable)
-        else None
+        VectorizedKernel(form, plan) if (full_size if several else plan.stackable) else None
     )
 
 

@@ -129,9 +129,7 @@ def compare_candidates(
         analysis.notes.append(Note(text, ResampleWarning))
     winner = getattr(search, "best_index_", None) if ranking else None
     winner = (
-        kept.index(winner)
-        if winner in kept
-        else int(MetricForm.best(target.estimate[:-1]))
+        kept.index(winner) if winner in kept else int(MetricForm.best(target.estimate[:-1]))
     )
     return _comparison(analysis, names, kept, winner)
 
@@ -158,10 +156,7 @@ def _comparison(
     header = (
         *whole._description.header,
         ("Interval", f"{100 * (1 - alpha):g}% percentile"),
-        (
-            "Winner",
-            f"{own[winner]}, scoring {scores.estimate[winner]:.4g} on pooled folds",
-        ),
+        ("Winner", f"{own[winner]}, scoring {scores.estimate[winner]:.4g} on pooled folds"),
         (
             "Corrected",
             "{:.4g} ({:.4g} to {:.4g}), allowing for the choice".format(*corrected),
@@ -183,9 +178,7 @@ def _scoring(search: Any, scoring: Any) -> tuple[Any, bool]:
         raise ValueError(
             f"The search has several scorers. Pass scoring=, one of {listing(own)}."
         )
-    chosen = (
-        own.get(key, key) if isinstance(own, Mapping) and isinstance(key, str) else key
-    )
+    chosen = own.get(key, key) if isinstance(own, Mapping) and isinstance(key, str) else key
     return chosen, key == search.refit
 
 
@@ -196,9 +189,7 @@ def _label(params: Mapping[str, Any]) -> str:
         f"{v:.4g}" if isinstance(v, float) else " ".join(str(v).split())
         for v in params.values()
     )
-    return (
-        ", ".join(f"{name}={value}" for name, value in zip(names, values)) or "defaults"
-    )
+    return ", ".join(f"{name}={value}" for name, value in zip(names, values)) or "defaults"
 
 
 def _default_scoring(estimator: Any, scoring: Any) -> Any:
@@ -208,11 +199,7 @@ def _default_scoring(estimator: Any, scoring: Any) -> Any:
 
 
 def _scorable(
-    results: list[Any],
-    names: tuple[str, ...],
-    pooled: Data,
-    estimator: Any,
-    scoring: Any,
+    results: list[Any], names: tuple[str, ...], pooled: Data, estimator: Any, scoring: Any
 ) -> tuple[dict[int, Replay], Any]:
     """The candidates that can be scored. The reason for any other replaces its result."""
     scorer = check_scoring(estimator, _default_scoring(estimator, scoring))
@@ -221,9 +208,7 @@ def _scorable(
         if isinstance(result, str):
             continue
         try:
-            score = result.score_rows(
-                scorer, pooled, np.arange(pooled.n), pooled.weights
-            )
+            score = result.score_rows(scorer, pooled, np.arange(pooled.n), pooled.weights)
             results[i] = f"Its score is {score}."
         except (AttributeError, ValueError) as error:
             score, results[i] = np.nan, f"{type(error).__name__}: {error}"

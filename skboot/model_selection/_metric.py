@@ -90,9 +90,7 @@ def bootstrap_metric(
     known = Metric.of(metric, y)
     given = y_pred if isinstance(y_pred, Mapping) else {known.label: y_pred}
     if not given:
-        raise ValueError(
-            "y_pred is an empty dict. Pass each model's predictions by name."
-        )
+        raise ValueError("y_pred is an empty dict. Pass each model's predictions by name.")
     predictions = [_predictions(name, each, len(y)) for name, each in given.items()]
     data = make_data(
         np.arange(len(y)), groups=groups, strata=strata, sample_weight=sample_weight
@@ -190,9 +188,7 @@ class Metric:
         table = np.column_stack([y, *columns])
         if table.dtype.kind not in "biuf":  # Labels are coded in their sorted order.
             labelled = all(column.dtype.kind in "OUS" for column in columns)
-            coded = np.unique(
-                table.astype(str) if labelled else y, return_inverse=True
-            )[1]
+            coded = np.unique(table.astype(str) if labelled else y, return_inverse=True)[1]
             table = (
                 coded.reshape(table.shape)
                 if labelled

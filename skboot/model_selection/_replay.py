@@ -35,9 +35,7 @@ def out_of_fold(
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     whole = {
-        k: np.concatenate(v)
-        for k, v in outputs.items()
-        if all(o is not None for o in v)
+        k: np.concatenate(v) for k, v in outputs.items() if all(o is not None for o in v)
     }
     return Replay(whole, classes, get_tags(blank))
 

@@ -49,9 +49,7 @@ class OneStandardError:
     def __call__(self, cv_results: Mapping[str, Any]) -> int:
         """Return the chosen row of ``cv_results_``."""
         pattern = re.compile(rf"split\d+_test_{re.escape(self.metric)}")
-        splits = np.array(
-            [v for key, v in cv_results.items() if pattern.fullmatch(key)]
-        )
+        splits = np.array([v for key, v in cv_results.items() if pattern.fullmatch(key)])
         if len(splits) < 2:
             names = [key[10:] for key in cv_results if key.startswith("mean_test_")]
             raise ValueError(
@@ -60,17 +58,11 @@ class OneStandardError:
             )
         means = splits.mean(axis=0)
         if np.isnan(means).all():
-            raise ValueError(
-                'Every candidate failed. Pass error_score="raise" to see why.'
-            )
+            raise ValueError('Every candidate failed. Pass error_score="raise" to see why.')
         best = int(np.nanargmax(means))
-        error = splits[:, best].std(ddof=1) / (
-            1 if self.resampled else len(splits) ** 0.5
-        )
+        error = splits[:, best].std(ddof=1) / (1 if self.resampled else len(splits) ** 0.5)
         close = np.flatnonzero(means >= means[best] - error)
-        return int(
-            min(close, key=lambda i: (self._of(cv_results["params"][i]), -means[i]))
-        )
+        return int(min(close, key=lambda i: (self._of(cv_results["params"][i]), -means[i])))
 
     def _of(self, params: dict[str, Any]) -> Any:
         if callable(self.complexity):
@@ -115,14 +107,10 @@ class IntervalScorer:
     confidence_level: float = 0.95
 
     def __post_init__(self) -> None:
-        check_choice(
-            "kind", self.kind, ("interval_score", "coverage", "coverage_error")
-        )
+        check_choice("kind", self.kind, ("interval_score", "coverage", "coverage_error"))
         check_level(self.confidence_level)
 
-    def __call__(
-        self, estimator: Any, X: Any, y: Any, sample_weight: Any = None
-    ) -> float:
+    def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Score the estimator's intervals for X against y."""
         while isinstance(estimator, Pipeline):
             X = estimator[:-1].transform(X) if len(estimator) > 1 else X
@@ -133,9 +121,7 @@ class IntervalScorer:
                 "ResidualBootstrapRegressor."
             )
         y, level = as_floats(y), self.confidence_level
-        ends = estimator.predict_interval(X, confidence_level=level).reshape(
-            *y.shape, 2
-        )
+        ends = estimator.predict_interval(X, confidence_level=level).reshape(*y.shape, 2)
         lower, upper = ends[..., 0], ends[..., 1]
         miss = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
         each = miss == 0

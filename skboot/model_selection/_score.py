@@ -155,15 +155,11 @@ class BootstrapScore(Wrapper):
         about = Description(
             f"BootstrapScore of {type(model).__name__}", header, notes, False
         )
-        defaults = Defaults(
-            "percentile", self.confidence_level, allowed=("percentile",)
-        )
+        defaults = Defaults("percentile", self.confidence_level, allowed=("percentile",))
         several = isinstance(self.scoring, list | tuple | set | Mapping)
 
         def present(scores: Array) -> Any:
-            return (
-                pd.Series(scores, plain_index(names)) if several else float(scores[0])
-            )
+            return pd.Series(scores, plain_index(names)) if several else float(scores[0])
 
         self.estimator_ = model
         self.distribution_ = Distribution(sample, names, defaults, about)
@@ -194,15 +190,11 @@ def _scorers(estimator: Any, scoring: Any) -> dict[str, Callable[..., float]]:
     elif not isinstance(scoring, Mapping):
         scoring = {scoring if isinstance(scoring, str) else "score": scoring}
     if not scoring or not all(isinstance(name, str) for name in scoring):
-        raise ValueError(
-            "scoring must be a scorer, a list of names, or a dict by name."
-        )
+        raise ValueError("scoring must be a scorer, a list of names, or a dict by name.")
     return {name: check_scoring(estimator, each) for name, each in scoring.items()}
 
 
-def _estimates(
-    method: str, apparent: Array, values: Array, chance: Array | None
-) -> Array:
+def _estimates(method: str, apparent: Array, values: Array, chance: Array | None) -> Array:
     """The estimate that each resample gives. Their mean is the method's estimate."""
     if method == "optimism":
         return apparent - values
@@ -238,9 +230,7 @@ class _Scores(Computable):
                     f"adds it). The cause: {error}"
                 ) from error
         if not np.isfinite(self.estimate).all():
-            raise ValueError(
-                "A score is not finite on the full data. Check the scorer."
-            )
+            raise ValueError("A score is not finite on the full data. Check the scorer.")
 
     def fit(self, data: Data, seed: int) -> Any:
         return self.refitter.fit(data.copy() if self.optimism else data, seed).model

@@ -140,9 +140,7 @@ class _Chosen(Computable):
             )
         if hasattr(last, "get_support"):
             chosen = last.get_support()
-        elif steps and hasattr(
-            steps[-1], "ranking_"
-        ):  # Recursive elimination has chosen.
+        elif steps and hasattr(steps[-1], "ranking_"):  # Recursive elimination has chosen.
             chosen = np.ones(len(names), dtype=bool)
         elif is_sparse(last):
             chosen = np.atleast_2d(last.coef_).any(axis=0)

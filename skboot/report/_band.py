@@ -78,9 +78,7 @@ class BandDisplay(Display):
             j = names.index(feature) if isinstance(feature, str) else feature or 0
             x, label = as_floats(table.iloc[:, j])[:, 0], names[j]
         else:
-            raise ValueError(
-                f"X has no column {feature!r}. Pass one of {listing(names)}."
-            )
+            raise ValueError(f"X has no column {feature!r}. Pass one of {listing(names)}.")
         observed = None if y is None else (x, as_floats(y)[:, 0])
         order = np.argsort(x)
         lower, upper = ends[order].T
@@ -89,36 +87,26 @@ class BandDisplay(Display):
         ).plot(ax)
 
     @classmethod
-    def from_forecast(
-        cls, forecast: Any, history: Any = None, *, ax: Any = None
-    ) -> Self:
+    def from_forecast(cls, forecast: Any, history: Any = None, *, ax: Any = None) -> Self:
         """Plot the table from `AutoregressiveBootstrap.forecast`, after its `history`."""
         observed = None
         if history is not None:
             observed = np.arange(1 - len(history), 1), as_floats(history)[:, 0]
         centre, lower, upper = forecast[["forecast", "lower", "upper"]].to_numpy().T
         labels = "Steps ahead", "forecast"
-        return cls(
-            forecast.index.to_numpy(), centre, lower, upper, observed, labels
-        ).plot(ax)
+        return cls(forecast.index.to_numpy(), centre, lower, upper, observed, labels).plot(
+            ax
+        )
 
     def _draw(self, ax: Any) -> None:
         single, series = len(self.x) == 1, self.labels[1] == "forecast"
-        band = {
-            "color": "#c9dded",
-            "label": "interval",
-            "linewidth": 8 if single else 0,
-        }
+        band = {"color": "#c9dded", "label": "interval", "linewidth": 8 if single else 0}
         ax.fill_between(self.x, self.lower, self.upper, **band)
         if self.observed is not None:
             style = "-" if series else "."
             ax.plot(*self.observed, style, color="0.35", lw=1, ms=4, label="observed")
         ax.plot(
-            self.x,
-            self.centre,
-            "o" if single else "-",
-            color="C0",
-            label=self.labels[1],
+            self.x, self.centre, "o" if single else "-", color="C0", label=self.labels[1]
         )
         ax.set_xlabel(text(self.labels[0]))
         ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))

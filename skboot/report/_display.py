@@ -35,9 +35,7 @@ class Display:
 
 def distribution_of(result: Any) -> Any:
     if hasattr(result, "fit") and not hasattr(result, "distribution_"):
-        raise ValueError(
-            f"This {type(result).__name__} has no results. Call fit first."
-        )
+        raise ValueError(f"This {type(result).__name__} has no results. Call fit first.")
     return getattr(result, "distribution_", result)
 
 

@@ -116,9 +116,7 @@ class CandidatesDisplay(ForestDisplay):
     """
 
     def __init__(self, table: Any) -> None:
-        self.table = table = table.sort_values(
-            "estimate", ascending=False, kind="stable"
-        )
+        self.table = table = table.sort_values("estimate", ascending=False, kind="stable")
         columns = ["difference", "diff_lower", "diff_upper", "std_error"]
         difference, lower, upper, error = table[columns].to_numpy().T
         super().__init__(

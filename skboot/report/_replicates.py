@@ -113,9 +113,7 @@ class QQDisplay(Display):
         count = min(result.n_valid[j], 2000)
         levels = np.arange(1, count + 1) / (count + 1)
         quantiles, name = result.quantile(levels)[:, j], result.term_names[j]
-        return cls(name, levels, quantiles, result.bagged[j], result.std_error[j]).plot(
-            ax
-        )
+        return cls(name, levels, quantiles, result.bagged[j], result.std_error[j]).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         z = ndtri(self.levels)

@@ -76,9 +76,7 @@ class SimulationDisplay(Display):
         self.reference = reference
 
     @classmethod
-    def from_results(
-        cls, table: pd.DataFrame, *, ax: Any = None, **options: Any
-    ) -> Self:
+    def from_results(cls, table: pd.DataFrame, *, ax: Any = None, **options: Any) -> Self:
         """Plot `simulate`'s table; `options` are those of the class."""
         return cls(table, **options).plot(ax)
 
@@ -138,9 +136,7 @@ class SimulationBoxDisplay(Display):
         self.samples, self.column = samples, column
 
     @classmethod
-    def from_results(
-        cls, samples: pd.DataFrame, *, ax: Any = None, **options: Any
-    ) -> Self:
+    def from_results(cls, samples: pd.DataFrame, *, ax: Any = None, **options: Any) -> Self:
         """Plot `simulate`'s samples; `options` are those of the class."""
         return cls(samples, **options).plot(ax)
 
@@ -151,9 +147,7 @@ class SimulationBoxDisplay(Display):
         from matplotlib import __version_info__ as version
 
         cells = _cells(self.samples, list(_KEYS))
-        sideways = (
-            {"orientation": "horizontal"} if version >= (3, 10) else {"vert": False}
-        )
+        sideways = {"orientation": "horizontal"} if version >= (3, 10) else {"vert": False}
         values = [part[self.column].dropna() for _, part in cells]
         ax.boxplot(values, widths=0.6, flierprops={"marker": ".", "ms": 2}, **sideways)
         ax.set_yticks(range(1, len(cells) + 1), [label for label, _ in cells])

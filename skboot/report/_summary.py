@@ -92,9 +92,7 @@ class Summary:
             + "</tr>"
             for name, cells in rows
         )
-        head = "".join(
-            f'<th style="text-align: right">{escape(x)}</th>' for x in labels
-        )
+        head = "".join(f'<th style="text-align: right">{escape(x)}</th>' for x in labels)
         header = "".join(f"<br>{escape(k)}: {escape(v)}" for k, v in self._header)
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
         # The two classes keep MathJax from reading dollar signs in names.
@@ -136,10 +134,7 @@ class Summary:
             label
             for label in frame.columns
             if label in ("estimate", "lower", "upper")
-            or (
-                frame[label].notna().any()
-                and (label != "mc_error" or frame[label].any())
-            )
+            or (frame[label].notna().any() and (label != "mc_error" or frame[label].any()))
         ]
         rows = []
         for i, (name, row) in enumerate(zip(frame.index, frame.to_dict("records"))):
@@ -193,9 +188,7 @@ def format_number(value: float, std_error: float, brief: bool = False) -> str:
     if size < last:
         return "0"
     digits = min(size - last, 1 if brief else 12)
-    return (
-        f"{value:.{digits}e}".replace("e+", "e").replace("e-0", "e-").replace("e0", "e")
-    )
+    return f"{value:.{digits}e}".replace("e+", "e").replace("e-0", "e-").replace("e0", "e")
 
 
 def _wrap(text: str, indent: int = 0) -> list[str]:

@@ -35,9 +35,7 @@ def check_series(data: Data) -> Array:
     refuse(data, who, remedy, *others)
     series = check_numbers(data.X, "X", who)
     if series.shape[1] > 1:
-        raise ValueError(
-            f"X has {series.shape[1]} columns, too many for {who}. {remedy}"
-        )
+        raise ValueError(f"X has {series.shape[1]} columns, too many for {who}. {remedy}")
     if np.ptp(series) == 0:
         raise ValueError("X is constant, so it has no autoregression. Check the data.")
     return series[:, 0]
@@ -51,9 +49,7 @@ def choose_order(order: Any, series: Array) -> int:
 
         most = min(int(10 * np.log10(n)), n // 5)
         standard = (series - series.mean()) / series.std()
-        return (
-            len(ar_select_order(standard, most, ic="aic").ar_lags or ()) if most else 0
-        )
+        return len(ar_select_order(standard, most, ic="aic").ar_lags or ()) if most else 0
     p = check_integer("order", order, 0, auto=True)
     if n < 2 * p + 3:
         raise ValueError(
@@ -71,9 +67,7 @@ class AutoregressivePlan(Plan):
         super().__init__(data)
         self.series, self.order = check_series(data), order
         n = len(self.series)
-        coef, residuals, _ = Autoregression(order).solve(
-            Stack(self.series[None, :, None])
-        )
+        coef, residuals, _ = Autoregression(order).solve(Stack(self.series[None, :, None]))
         self.coef = coef[0]
         self.df = n - 2 * order - 1
         self.innovations = residuals.ravel() * np.sqrt((n - order) / self.df)

@@ -136,9 +136,7 @@ def _hall_horowitz_jing(x: Array, pilot: float) -> float:
     candidates = np.unique(np.geomspace(1, m // 2, 40).round().astype(int))
     for _ in range(5):
         target = _block_variances(x, n, round(pilot))[0]
-        errors = [
-            ((_block_variances(x, m, h) - target) ** 2).mean() for h in candidates
-        ]
+        errors = [((_block_variances(x, m, h) - target) ** 2).mean() for h in candidates]
         previous, pilot = pilot, candidates[np.argmin(errors)] * (n / m) ** (1 / 3)
         if round(pilot) == round(previous):
             break

@@ -108,16 +108,12 @@ class BlockPlan(Plan):
             return short
         variance = np.diag(short)
         doubled = np.diag(_overlapping_covariance(influence, 2 * h))
-        ratio = np.divide(
-            doubled, variance, out=np.ones(len(short)), where=variance > 0
-        )
+        ratio = np.divide(doubled, variance, out=np.ones(len(short)), where=variance > 0)
         scale = np.sqrt(np.maximum(2 * ratio - 1, 1))
         return short * np.outer(scale, scale)
 
     def resample_covariance(self, totals: Array) -> Array:
-        return (
-            totals.transpose(0, 2, 1) @ totals / (1 - self.block_length / self.data.n)
-        )
+        return totals.transpose(0, 2, 1) @ totals / (1 - self.block_length / self.data.n)
 
 
 def _overlapping_covariance(influence: Array, h: int) -> Array:

@@ -183,9 +183,7 @@ class _Halves(RowBatch):
 
     def rows(self, i: int) -> Array:
         left, right = divmod(i, len(self.second))
-        return np.repeat(
-            np.arange(self.data.n), [*self.first[left], *self.second[right]]
-        )
+        return np.repeat(np.arange(self.data.n), [*self.first[left], *self.second[right]])
 
     def sums(self, table: Table) -> Array:
         top, bottom = np.split(table.tile(slice(None)), [self.first.shape[1]])

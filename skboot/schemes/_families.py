@@ -69,9 +69,7 @@ class Family:
         return f"{self.family.name}({', '.join(shown)})"
 
     def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
-        return self.family.rvs(**self.params, size=shape, random_state=rng).astype(
-            float
-        )
+        return self.family.rvs(**self.params, size=shape, random_state=rng).astype(float)
 
     def scores(self, x: Array) -> Array:
         """The log-likelihood's gradient for each row of x: (rows, free parameters)."""

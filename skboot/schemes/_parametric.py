@@ -56,9 +56,7 @@ class Parametric(Scheme):
             refuse(data, "A fitted distribution", remedy, "y", "sample_weight")
             return FamilyPlan(data, self.distribution, self.fixed or {})
         if self.fixed:
-            raise ValueError(
-                "fixed= needs a SciPy distribution. Pass one, or no fixed."
-            )
+            raise ValueError("fixed= needs a SciPy distribution. Pass one, or no fixed.")
         if self.distribution is None:
             make = partial(_new_response, data, model.response_sampler(data))
             return SampledPlan(data, "responses simulated from the fit", make)
@@ -78,9 +76,7 @@ def _new_response(
     return replace(data.copy(), y=sampler(rng))
 
 
-def _new_data(
-    data: Data, sampler: Callable[..., Any], rng: np.random.Generator
-) -> Data:
+def _new_data(data: Data, sampler: Callable[..., Any], rng: np.random.Generator) -> Data:
     drawn = sampler(*data.copy().arguments, rng)
     if isinstance(data.X, Samples):
         new = make_data(drawn if isinstance(drawn, Samples) else Samples(*drawn))

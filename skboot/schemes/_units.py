@@ -22,9 +22,7 @@ class Units:
         self.name = "rows" if codes is None else "clusters"
         self.stratum = None if strata is None else self._of_units(_compact(strata))
         self.stratum_sizes = (
-            np.array([self.count])
-            if self.stratum is None
-            else np.bincount(self.stratum)
+            np.array([self.count]) if self.stratum is None else np.bincount(self.stratum)
         )
         if self.stratum_sizes.max() < 2:
             raise ValueError(
@@ -61,9 +59,7 @@ class Units:
 
     @cached_property
     def sizes(self) -> Array:
-        return (
-            np.ones(self.n, np.intp) if self.codes is None else np.bincount(self.codes)
-        )
+        return np.ones(self.n, np.intp) if self.codes is None else np.bincount(self.codes)
 
     @cached_property
     def _members(self) -> tuple[Array, Array]:

@@ -22,9 +22,7 @@ def gather_data(estimator: Any, X: Any, y: Any, **arguments: Any) -> Data:
 def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target:
     """Fit to all the data. `estimator` makes the fit, and `statistic` reads it."""
     if not (
-        statistic is None
-        or isinstance(statistic, str | Statistic)
-        or callable(statistic)
+        statistic is None or isinstance(statistic, str | Statistic) or callable(statistic)
     ):
         raise TypeError(
             f"statistic={statistic!r} is not allowed. Pass a function, the name of an "

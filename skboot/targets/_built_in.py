@@ -28,9 +28,7 @@ def suits_built_in(data: Data) -> bool:
 
 
 class BuiltInTarget(Target):
-    def __init__(
-        self, built_in: Statistic, statistic: Any, data: Data, seed: int
-    ) -> None:
+    def __init__(self, built_in: Statistic, statistic: Any, data: Data, seed: int) -> None:
         super().__init__(data, seed)
         self.built_in, self.statistic = built_in, statistic
         self.label, self.smooth = built_in.name, built_in.smooth
@@ -113,9 +111,7 @@ def _check_columns(data: Data, who: str) -> list[str]:
     names = []
     for name, sample in zip(data.X.names, data.X):
         width = check_numbers(sample, f"sample {name!r}", who).shape[1]
-        names += (
-            [name] if width == 1 else [f"{name}: {c}" for c in column_names(sample)]
-        )
+        names += [name] if width == 1 else [f"{name}: {c}" for c in column_names(sample)]
     return names
 
 
@@ -135,6 +131,4 @@ def _arrays(data: Data) -> Arrays:
     X = np.tile(np.concatenate([block[0] for block in blocks]), (len(sample), 1))
     for i, block in enumerate(blocks):
         X[np.ix_(sample == i, owner == i)] = block
-    return Arrays(
-        X, None, marks if weights is None else marks * weights, total is not None
-    )
+    return Arrays(X, None, marks if weights is None else marks * weights, total is not None)

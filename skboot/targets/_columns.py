@@ -136,9 +136,7 @@ def _prefixed(step: Any, branch: str, name: str) -> str:
     return f"{branch}__{name}" if style else name
 
 
-def _branches(
-    step: Any, columns: Columns
-) -> list[tuple[str, Any, Columns, int | None]]:
+def _branches(step: Any, columns: Columns) -> list[tuple[str, Any, Columns, int | None]]:
     """Each branch's name, transformer, input columns and, if known, output width."""
     if isinstance(step, FeatureUnion):
         return [(n, t, columns, None) for n, t in step.transformer_list if t != "drop"]

@@ -56,9 +56,7 @@ def separated_rows(
     X = np.column_stack([np.ones(len(X)), X]) if intercept else X
     mean = np.clip(mean, 1e-9, 1 - 1e-9 if bounded else np.inf)
     variance, residual = mean * (1 - mean) if bounded else mean, y - mean
-    step = np.linalg.lstsq(X.T @ (X * variance[:, None]), X.T @ residual, rcond=1e-14)[
-        0
-    ]
+    step = np.linalg.lstsq(X.T @ (X * variance[:, None]), X.T @ residual, rcond=1e-14)[0]
     left = residual - variance * (X @ step)
     if (side * left >= 0.5 * side * residual).all():
         return np.zeros(len(y), dtype=bool)
@@ -72,9 +70,7 @@ def separated_rows(
             [sparse.csr_array(-rows[edge, :1] * rows[edge, 1:]), sparse.eye(m)]
         ),
         b_ub=np.zeros(m),
-        A_eq=sparse.hstack(
-            [sparse.csr_array(inner), sparse.csr_array((len(inner), m))]
-        ),
+        A_eq=sparse.hstack([sparse.csr_array(inner), sparse.csr_array((len(inner), m))]),
         b_eq=np.zeros(len(inner)),
         bounds=[(None, None)] * p + [(0, 1)] * m,
     )
@@ -115,9 +111,7 @@ class PenalizedWatch:
         self.anchored: set[str | None] = set()
         dense = dense_design(X)
         if dense is not None and intercept:
-            binary = ((dense == dense.min(axis=0)) | (dense == dense.max(axis=0))).all(
-                0
-            )
+            binary = ((dense == dense.min(axis=0)) | (dense == dense.max(axis=0))).all(0)
             binary &= ~constant
             if 1 < binary.sum() <= min(200, len(dense) // 4):
                 self.indicators = {name for name, two in zip(names, binary) if two}

@@ -78,8 +78,7 @@ def protect(model: Any, data: Data) -> None:
     if isinstance(model, TargetEncoder) and isinstance(cv, int) and model.shuffle:
         cv = KFold(cv, shuffle=True, random_state=0)
     classifier = is_classifier(model) or (
-        hasattr(getattr(model, "estimator", None), "fit")
-        and is_classifier(model.estimator)
+        hasattr(getattr(model, "estimator", None), "fit") and is_classifier(model.estimator)
     )
     source = np.arange(data.n) if data.source is None else data.source
     model.cv = CopiesTogether(cv, classifier, source, data.origin)
@@ -116,9 +115,7 @@ class CopiesTogether:
             cv.n_splits = len(units)
         if origin is not None and isinstance(cv, StratifiedKFold):
             seed = cv.random_state if cv.shuffle else None
-            cv = StratifiedGroupKFold(
-                cv.n_splits, shuffle=cv.shuffle, random_state=seed
-            )
+            cv = StratifiedGroupKFold(cv.n_splits, shuffle=cv.shuffle, random_state=seed)
         if takes_groups(cv):
             yield from cv.split(X, y, unit)
             return

@@ -101,12 +101,7 @@ def linear_form(model: Any, data: Data, fixed_design: bool) -> LinearForm | None
     if isinstance(last, LogisticRegression):
         y = np.asarray(y) == last.classes_[1]
     return LinearForm(
-        design,
-        as_floats(y),
-        data.weights,
-        last.fit_intercept,
-        scaler=scaler,
-        **settings,
+        design, as_floats(y), data.weights, last.fit_intercept, scaler=scaler, **settings
     )
 
 
@@ -130,7 +125,4 @@ def _settings(model: Any, data: Data) -> dict[str, Any] | None:
     smooth = model.solver in ("lbfgs", "newton-cg", "newton-cholesky")
     if not (plain and smooth) or is_sparse(model) or len(model.classes_) != 2:
         return None
-    return {
-        "penalty": 0.0 if model.penalty is None else 1 / model.C,
-        "family": "binomial",
-    }
+    return {"penalty": 0.0 if model.penalty is None else 1 / model.C, "family": "binomial"}

@@ -53,12 +53,7 @@ class ModelTarget(Target):
     )
 
     def __init__(
-        self,
-        estimator: Any,
-        statistic: Any,
-        data: Data,
-        seed: int,
-        fallback: Any = None,
+        self, estimator: Any, statistic: Any, data: Data, seed: int, fallback: Any = None
     ) -> None:
         super().__init__(data, seed)
         self.refitter = Refitter(estimator, data, seed)
@@ -83,8 +78,7 @@ class ModelTarget(Target):
         self.statistic = statistic
         self.reader: ParameterReader | None = None
         full = Fit(
-            self.fitted,
-            self._design(Fit(self.fitted), data) if self.unpenalized else None,
+            self.fitted, self._design(Fit(self.fitted), data) if self.unpenalized else None
         )
         if isinstance(self.last, linear_model.LinearRegression):
             self._check_rank(full.design)
@@ -273,9 +267,7 @@ class ModelTarget(Target):
         every_weight_name(self.refitter.template)
 
     def _fit_to(self, data: Data) -> Any:
-        return (
-            self.fitted if data is self.data else self.fit(data.copy(), self.seed).model
-        )
+        return self.fitted if data is self.data else self.fit(data.copy(), self.seed).model
 
     def _predict(self, train: Data, test: Data) -> Array:
         return as_floats(
@@ -299,17 +291,13 @@ class ModelTarget(Target):
         X = dense_design(transform(steps, self.data.copy().X))
         if X is None or len(X) < 2 * (X.shape[1] + 1):
             return None
-        return LinearForm(
-            X, as_floats(self.data.y), self.data.weights, has_intercept(last)
-        )
+        return LinearForm(X, as_floats(self.data.y), self.data.weights, has_intercept(last))
 
     def response_sampler(self, data: Data) -> Callable[[np.random.Generator], Any]:
         model = self._fit_to(data)
         flat = len(column_names(data.y)) == 1 if data.y is not None else False
         if is_classifier(model) and hasattr(model, "predict_proba") and flat:
-            return ClassSampler(
-                data.y, model.classes_, model.predict_proba(data.copy().X)
-            )
+            return ClassSampler(data.y, model.classes_, model.predict_proba(data.copy().X))
         family = _FAMILIES.get(type(self.last))
         if (
             family is None

@@ -40,9 +40,7 @@ class Grid:
         if self.rows == to.rows and self.columns == to.columns:
             return self.values
         padded = np.pad(self.values, (0, 1), constant_values=np.nan)
-        return padded[
-            np.ix_(_find(to.rows, self.rows), _find(to.columns, self.columns))
-        ]
+        return padded[np.ix_(_find(to.rows, self.rows), _find(to.columns, self.columns))]
 
 
 def _find(wanted: list[Any], labels: list[Any]) -> list[int]:

@@ -34,9 +34,7 @@ class Refitter:
 
     def __init__(self, estimator: Any, data: Data, seed: int) -> None:
         self.name = type(estimator).__name__
-        refuse(
-            data, self.name, "Pass X and y, with strata= for the samples.", "Samples"
-        )
+        refuse(data, self.name, "Pass X and y, with strata= for the samples.", "Samples")
         if not hasattr(estimator, "get_params"):
             raise TypeError(
                 f"{self.name} has no get_params, so it cannot be cloned. Derive it "
@@ -79,9 +77,7 @@ class Refitter:
                 # With the data's own levels, codes and baselines cannot shift.
                 blank.categories = list(fitted.categories_)
 
-    def fit(
-        self, data: Data, seed: int, *, full: bool = False, watch: bool = False
-    ) -> Fit:
+    def fit(self, data: Data, seed: int, *, full: bool = False, watch: bool = False) -> Fit:
         model, unseeded, splitting = deepcopy(
             (self.template, self.unseeded, self.splitting), dict(self.frozen)
         )
@@ -98,11 +94,7 @@ class Refitter:
             protect(part, data)
         watcher = _Watcher() if watch and type(model) is Pipeline else None
         if watcher is not None and model.memory is None:
-            model.steps = [
-                *model.steps[:-1],
-                ("skboot-watcher", watcher),
-                model.steps[-1],
-            ]
+            model.steps = [*model.steps[:-1], ("skboot-watcher", watcher), model.steps[-1]]
         self._call_fit(model, data)
         for part, cv in replaced:
             part.cv = cv
@@ -156,9 +148,7 @@ def weight_name(model: Any) -> str:
     if has_fit_parameter(model, "sample_weight"):
         return "sample_weight"
     if isinstance(model, TransformedTargetRegressor):
-        return (
-            "sample_weight" if model.regressor is None else weight_name(model.regressor)
-        )
+        return "sample_weight" if model.regressor is None else weight_name(model.regressor)
     if has_fit_parameter(model, "params") or has_fit_parameter(model, "fit_params"):
         inner = getattr(model, "estimator", None)
         return "sample_weight" if inner is None else weight_name(inner)

@@ -68,9 +68,7 @@ def statsmodels_data(
         np.asarray(model.data.endog, dtype=float),
         groups=_used_rows(model, groups),
         strata=_used_rows(model, strata),
-        sample_weight=np.ones(len(model.exog)) * model.weights
-        if name == "WLS"
-        else None,
+        sample_weight=np.ones(len(model.exog)) * model.weights if name == "WLS" else None,
     )
     rows = {k: np.ones(data.n) * v for k, v in by_row.items() if v is not None}
     labels = {"groups": groups, "strata": strata}
@@ -138,9 +136,7 @@ class StatsmodelsTarget(Target):
         if self.label in _DISCRETE:
             self.options["disp"] = 0
         self.options |= data.params
-        self.fitted = (
-            _fit_copy(model, self.options) if model is estimator else estimator
-        )
+        self.fitted = _fit_copy(model, self.options) if model is estimator else estimator
         self.family = _family(model)
         errors = str(getattr(self.fitted, "cov_type", "")).lower()
         self.expects_dependence = errors.startswith(("cluster", "hac"))
@@ -321,9 +317,7 @@ class StatsmodelsTarget(Target):
 
 
 def _proportions(data: Data) -> Array:
-    return (
-        data.y if data.y.ndim == 1 else data.y[:, 0] / np.maximum(data.y.sum(1), 1e-300)
-    )
+    return data.y if data.y.ndim == 1 else data.y[:, 0] / np.maximum(data.y.sum(1), 1e-300)
 
 
 def _family(model: Any) -> str | None:

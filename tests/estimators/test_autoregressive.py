@@ -21,9 +21,9 @@ def test_ar2_standard_errors_follow_asymptotic_theory():
 
 
 def test_a_statistic_of_the_series_has_its_long_run_variance():
-    fit = AutoregressiveBootstrap(
-        statistic=np.mean, n_resamples=2000, random_state=0
-    ).fit(SERIES)
+    fit = AutoregressiveBootstrap(statistic=np.mean, n_resamples=2000, random_state=0).fit(
+        SERIES
+    )
     result = AutoReg(SERIES, fit.order_).fit()
     assert 2 <= fit.order_ <= 5
     expected = (result.sigma2 / 2000) ** 0.5 / (1 - result.params[1:].sum())

@@ -18,9 +18,7 @@ def test_closed_forms_of_the_mean_and_variance(seed, n):
     mean = JackknifeSE().fit(x)
     assert_allclose(mean.pseudo_values_[:, 0], x, atol=1e-12)
     assert_allclose(mean.influence_[:, 0], x - x.mean(), atol=1e-12)
-    assert_allclose(
-        mean.conf_int().iloc[0], stats.ttest_1samp(x, 0).confidence_interval()
-    )
+    assert_allclose(mean.conf_int().iloc[0], stats.ttest_1samp(x, 0).confidence_interval())
     assert_allclose(mean.p_values(), stats.ttest_1samp(x, 0).pvalue, rtol=1e-6)
     assert_allclose(JackknifeSE(np.var).fit(x).bias_corrected_, x.var(ddof=1))
 
@@ -40,9 +38,7 @@ def test_two_samples_give_welchs_standard_error():
 def test_delete_d_over_all_subsets_is_exact_for_a_mean():
     fit = JackknifeSE(delete=3).fit(normal(9))
     assert fit.n_resamples_ == 84
-    assert_allclose(
-        [fit.std_error_, fit.bias_], [[stats.sem(normal(9))], [0]], atol=1e-12
-    )
+    assert_allclose([fit.std_error_, fit.bias_], [[stats.sem(normal(9))], [0]], atol=1e-12)
 
 
 @pytest.mark.filterwarnings("ignore:The statistic is not smooth")
@@ -50,8 +46,7 @@ def test_delete_d_variance_of_a_median_settles_and_delete_one_does_not():
     def scatter(n, **options):
         model = JackknifeSE("median", random_state=0, **options)
         ratios = [
-            model.fit(normal(n, seed)).variance_[0] * n / (np.pi / 2)
-            for seed in range(40)
+            model.fit(normal(n, seed)).variance_[0] * n / (np.pi / 2) for seed in range(40)
         ]
         return np.median(np.abs(np.log(ratios)))
 
@@ -64,9 +59,7 @@ def test_block_jackknife_of_a_mean():
     x = nile_flow().to_numpy()
     fit = JackknifeSE(block_length=10).fit(x)
     means = np.convolve(x, np.ones(10) / 10, "valid")
-    assert_allclose(
-        [fit.variance_, fit.bias_], [[means.var() * 10 / 90], [0]], atol=1e-9
-    )
+    assert_allclose([fit.variance_, fit.bias_], [[means.var() * 10 / 90], [0]], atol=1e-9)
     assert_allclose(JackknifeSE(block_length=1).fit(x).std_error_, stats.sem(x))
 
 

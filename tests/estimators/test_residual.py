@@ -17,9 +17,7 @@ from skboot.schemes._residuals import MULTIPLIERS
 
 
 def regressor(model=None, count=2000, **options):
-    return ResidualBootstrapRegressor(
-        model, n_resamples=count, random_state=0, **options
-    )
+    return ResidualBootstrapRegressor(model, n_resamples=count, random_state=0, **options)
 
 
 @pytest.mark.parametrize(
@@ -76,9 +74,7 @@ def test_intervals_come_near_normal_theory(engine):
     for kind in ("confidence", "prediction"):
         expected = theory.conf_int(obs=kind == "prediction", alpha=0.1)
         found = fit.predict_interval(new, kind=kind, confidence_level=0.9)
-        assert (
-            np.abs(found - expected) < 0.06 * np.ptp(expected, axis=1)[:, None]
-        ).all()
+        assert (np.abs(found - expected) < 0.06 * np.ptp(expected, axis=1)[:, None]).all()
 
 
 def test_a_pipeline_predicts_as_its_last_step_does_on_the_design():
@@ -99,9 +95,7 @@ def test_a_flexible_model_gets_cross_validated_residuals_and_covers(model):
     assert fit.residuals_kind_ == "cv"
     lower, upper = pickle.loads(pickle.dumps(fit)).predict_interval(X[400:]).T
     # Three standard errors, from 400 residuals and 2,000 new rows.
-    assert np.mean((lower < y[400:]) & (y[400:] < upper)) == pytest.approx(
-        0.95, abs=0.036
-    )
+    assert np.mean((lower < y[400:]) & (y[400:] < upper)) == pytest.approx(0.95, abs=0.036)
 
 
 def test_several_outputs_equal_each_alone():

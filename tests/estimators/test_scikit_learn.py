@@ -76,9 +76,7 @@ def test_pipeline_cross_validation_and_search_match_the_bare_model(kind):
     assert_allclose(
         *(cross_validate(model, X, y)["test_score"] for model in (wrapped, bare))
     )
-    search = GridSearchCV(small(kind, Ridge()), {"estimator__alpha": [1e4, 0.1]}).fit(
-        X, y
-    )
+    search = GridSearchCV(small(kind, Ridge()), {"estimator__alpha": [1e4, 0.1]}).fit(X, y)
     assert search.best_params_ == {"estimator__alpha": 0.1}
     assert len(search.best_estimator_.summary().to_frame()) == 4
 
@@ -119,9 +117,9 @@ def test_a_wrapped_transformer_is_a_transformer():
     X, y = diabetes()
     wrapped = small(BootstrapVariance, PCA(2))
     assert not hasattr(wrapped, "predict")
-    pipeline = clone(
-        make_pipeline(wrapped, Ridge()).set_output(transform="pandas")
-    ).fit(X, y)
+    pipeline = clone(make_pipeline(wrapped, Ridge()).set_output(transform="pandas")).fit(
+        X, y
+    )
     expected = PCA(2).set_output(transform="pandas").fit_transform(X)
     pd.testing.assert_frame_equal(pipeline[:-1].transform(X), expected)
     assert list(pipeline[:-1].get_feature_names_out()) == ["pca0", "pca1"]

@@ -111,9 +111,7 @@ def test_each_formula_comes_near_the_bootstrap_standard_error(statistic):
     X = np.random.default_rng(0).gamma(9, size=(900, 2)) @ [[1, 0.5], [0, 1]]
     fit = bootstrap(statistic, 1000).fit(X)
     formula = fit.distribution_._sample.studentizer.std_errors[1:].mean(axis=0)
-    assert_allclose(
-        formula, fit.std_error_, rtol=0.3 if statistic == "median" else 0.09
-    )
+    assert_allclose(formula, fit.std_error_, rtol=0.3 if statistic == "median" else 0.09)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -225,21 +223,14 @@ def test_resamples_with_no_standard_error():
 def test_the_default_interval_stays_in_range(kind, seed):
     x = normal(12, seed)
     lower, upper = (
-        kind("corr", random_state=0)
-        .fit(x, x + normal(12, seed + 9) / 4)
-        .conf_int()
-        .iloc[0]
+        kind("corr", random_state=0).fit(x, x + normal(12, seed + 9) / 4).conf_int().iloc[0]
     )
     assert -1 < lower < upper < 1
-    assert (
-        kind("var", random_state=0).fit(np.exp(2 * x)).conf_int()["lower"].item() >= 0
-    )
+    assert kind("var", random_state=0).fit(np.exp(2 * x)).conf_int()["lower"].item() >= 0
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(1e9, 1), (0, 1e-12), (0, 1e12)])
-@pytest.mark.parametrize(
-    "target", ["mean", "std", "median", "corr", LinearRegression()]
-)
+@pytest.mark.parametrize("target", ["mean", "std", "median", "corr", LinearRegression()])
 @pytest.mark.parametrize("kind", [BootstrapVariance, BlockBootstrap])
 @pytest.mark.filterwarnings("ignore:With only . blocks")
 def test_results_do_not_depend_on_units(shift, scale, target, kind):
@@ -249,9 +240,7 @@ def test_results_do_not_depend_on_units(shift, scale, target, kind):
     results = []
     for data in [(X, y), (shift + scale * X, shift + scale * y)]:
         model.fit(*data)
-        relative = (model.conf_int().iloc[-1] - model.estimate_[-1]) / model.std_error_[
-            -1
-        ]
+        relative = (model.conf_int().iloc[-1] - model.estimate_[-1]) / model.std_error_[-1]
         results.append((model.engine_, relative, model.std_error_[-1]))
     (engine, plain, error), (moved_engine, moved, moved_error) = results
     assert engine == moved_engine

@@ -36,9 +36,7 @@ def test_truncated_covariance_is_shaos():
     tau = np.maximum(0.1 * np.abs(fit.estimate_), 0.05)
     errors = fit.replicates_ - fit.estimate_
     assert_allclose(fit.covariance_, np.cov(np.clip(errors, -tau, tau).T))
-    assert f"clipped {(np.abs(errors) > tau).mean(axis=0).max():.1%}" in str(
-        fit.summary()
-    )
+    assert f"clipped {(np.abs(errors) > tau).mean(axis=0).max():.1%}" in str(fit.summary())
 
 
 def test_default_truncation_spares_a_normal_term_near_zero_in_any_units():
@@ -85,16 +83,12 @@ def test_booth_and_sarkars_figures():
 
 def test_auto_puts_the_law_variance_within_a_tenth():
     law = load_law_school().to_numpy()
-    fits = [
-        BootstrapVariance("corr", random_state=seed).fit(law) for seed in range(200)
-    ]
+    fits = [BootstrapVariance("corr", random_state=seed).fit(law) for seed in range(200)]
     errors = np.array([fit.variance_[0] / 0.133560**2 - 1 for fit in fits])
     assert np.mean(np.abs(errors) < 0.1) >= 0.95
     assert all(1000 <= fit.n_resamples_ < 6000 for fit in fits)
     assert (
-        BootstrapVariance(random_state=0)
-        .fit(normal(1000).reshape(100, 10))
-        .n_resamples_
+        BootstrapVariance(random_state=0).fit(normal(1000).reshape(100, 10)).n_resamples_
         >= 1576
     )
 
@@ -132,9 +126,7 @@ def test_monte_carlo_errors_match_the_spread_over_seeds(options):
 
 def test_a_term_that_another_seed_could_flip_is_flagged():
     x = normal(200) - normal(200).mean()
-    summary = (
-        bootstrap(count=1000).fit(np.c_[x + 1.97 * stats.sem(x), x, x + 1]).summary()
-    )
+    summary = bootstrap(count=1000).fit(np.c_[x + 1.97 * stats.sem(x), x, x + 1]).summary()
     assert [
         "?" in line for line in str(summary).splitlines() if line.startswith("mean")
     ] == [True, False, False]

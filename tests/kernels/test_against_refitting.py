@@ -81,9 +81,7 @@ def wrapped(scheme, target, seed, n, weighted):
     wrapper, labels = SCHEMES[scheme]
     arguments = {name: np.arange(n) % count for name, count in labels.items()}
     if weighted:
-        arguments["sample_weight"] = (
-            np.random.default_rng(seed).integers(4, size=n) * 0.7
-        )
+        arguments["sample_weight"] = np.random.default_rng(seed).integers(4, size=n) * 0.7
     return clone(wrapper).set_params(estimator=target, random_state=seed), arguments
 
 
@@ -205,9 +203,7 @@ def test_built_ins_equal_numpy_and_scipy(built_in, function, scheme):
     assert_allclose(fast.replicates_, slow.replicates_)
 
 
-@pytest.mark.parametrize(
-    "statistic", ["mean", "var", "median", "trimmed_mean", "ratio"]
-)
+@pytest.mark.parametrize("statistic", ["mean", "var", "median", "trimmed_mean", "ratio"])
 def test_several_samples(statistic):
     data = Samples(normal(10) + 5, 3 * normal(26, 1) + 90)
     agree(
@@ -250,9 +246,7 @@ METRICS += [
 
 @pytest.mark.parametrize("metric", METRICS)
 @settings(seeded, max_examples=5)
-@given(
-    seeds, st.booleans(), st.sampled_from([1, 9]), st.sampled_from(["groups", "strata"])
-)
+@given(seeds, st.booleans(), st.sampled_from([1, 9]), st.sampled_from(["groups", "strata"]))
 def test_metrics(metric, seed, weighted, digits, label):
     rng = np.random.default_rng(seed)
     y = np.arange(24) % 3 == 0
@@ -306,12 +300,8 @@ def test_longley_loses_no_accuracy():
 
 def test_fixed_preprocessing_uses_the_kernel_only_when_x_is_fixed():
     X, y = regression()
-    model = make_pipeline(
-        PolynomialFeatures(include_bias=False), StandardScaler(), Ridge()
-    )
-    agree(
-        ResidualBootstrapRegressor(model, random_state=0, **FEW), "least_squares", X, y
-    )
+    model = make_pipeline(PolynomialFeatures(include_bias=False), StandardScaler(), Ridge())
+    agree(ResidualBootstrapRegressor(model, random_state=0, **FEW), "least_squares", X, y)
     assert BootstrapVariance(model, **FEW).fit(X, y).engine_ == "refit"
 
 

@@ -53,9 +53,7 @@ def test_scores_equal_efron_and_tibshiranis_formulas():
     for rows in drawn_rows(30, 20, 0):
         rest = np.setdiff1d(np.arange(30), rows)
         errors.append(
-            np.mean(
-                (y - LinearRegression().fit(X[rows], y[rows]).predict(X))[rest] ** 2
-            )
+            np.mean((y - LinearRegression().fit(X[rows], y[rows]).predict(X))[rest] ** 2)
         )
     rate = (np.mean(errors) - apparent) / (chance - apparent)
     assert 0 < rate < 1
@@ -64,9 +62,7 @@ def test_scores_equal_efron_and_tibshiranis_formulas():
     fit = BootstrapScore(
         LinearRegression(), scoring=scoring, n_resamples=20, random_state=0
     ).fit(X, y)
-    assert_allclose(
-        -fit.score_.iloc[0], (1 - weight) * apparent + weight * np.mean(errors)
-    )
+    assert_allclose(-fit.score_.iloc[0], (1 - weight) * apparent + weight * np.mean(errors))
     assert list(fit.summary().to_frame().index) == scoring
     assert "not a confidence interval" in " ".join(fit.summary().notes)
 
@@ -101,9 +97,7 @@ def test_test_rows_of_one_class_cost_only_the_scorer_that_needs_two():
 
 
 def test_a_scorer_that_needs_probabilities():
-    with pytest.raises(
-        ValueError, match="'neg_log_loss' needs an output.*predict_proba"
-    ):
+    with pytest.raises(ValueError, match="'neg_log_loss' needs an output.*predict_proba"):
         BootstrapScore(LinearSVC(), scoring="neg_log_loss").fit(*classification())
     model = BootstrapScore(LogisticRegression(), scoring="neg_log_loss", n_resamples=5)
     assert -0.8 < model.fit(*classification()).score_ < -0.4
@@ -128,9 +122,7 @@ def test_paired_intervals_of_equally_good_models_cover_zero():
     for _ in range(300):
         shared = y + rng.normal(size=150)
         models = {name: shared + rng.normal(size=150) / 2 for name in "ab"}
-        result = bootstrap_metric(
-            y, models, "roc_auc", n_resamples=400, random_state=rng
-        )
+        result = bootstrap_metric(y, models, "roc_auc", n_resamples=400, random_state=rng)
         lower, upper = result.conf_int().loc["a - b"]
         covered.append(lower <= 0 <= upper)
     assert stats.binomtest(sum(covered), 300, 0.95).pvalue > 0.003

@@ -65,9 +65,9 @@ def test_on_noise_the_best_score_flatters_and_the_corrected_one_does_not():
 def test_the_comparison_equals_one_made_by_hand(engine):
     X, y = regression(40)
     alphas = [0.1, 3, 30]
-    search = GridSearchCV(
-        Ridge(), {"alpha": alphas}, scoring="neg_mean_squared_error"
-    ).fit(X, y)
+    search = GridSearchCV(Ridge(), {"alpha": alphas}, scoring="neg_mean_squared_error").fit(
+        X, y
+    )
     errors = np.array([(y - cross_val_predict(Ridge(a), X, y)) ** 2 for a in alphas])
     rows = drawn_rows(40, 30, 0)
     scores = -np.array([errors[:, r].mean(axis=1) for r in rows])
@@ -115,17 +115,15 @@ def test_any_scorer_scores_the_pooled_predictions(scoring):
 def test_repeated_and_grouped_folds_resample_the_right_unit():
     X, y = regression()
     groups, grid = np.arange(60) // 5, {"alpha": [1, 2]}
-    repeated = GridSearchCV(
-        Ridge(), grid, cv=RepeatedKFold(n_splits=2, n_repeats=3)
-    ).fit(X, y)
+    repeated = GridSearchCV(Ridge(), grid, cv=RepeatedKFold(n_splits=2, n_repeats=3)).fit(
+        X, y
+    )
     assert "60 clusters of 180 rows" in str(compare_candidates(repeated, X, y, **FEW))
     grouped = GridSearchCV(Ridge(), grid, cv=GroupKFold(3)).fit(X, y, groups=groups)
     assert "12 clusters" in str(compare_candidates(grouped, X, y, groups=groups, **FEW))
 
 
-@pytest.mark.filterwarnings(
-    "ignore::UserWarning:sklearn", "ignore::RuntimeWarning:sklearn"
-)
+@pytest.mark.filterwarnings("ignore::UserWarning:sklearn", "ignore::RuntimeWarning:sklearn")
 def test_failed_candidates_and_missing_outputs():
     X, y = classification()
     search = GridSearchCV(LinearSVC(), {"C": [-1, 1]}).fit(X, y)
@@ -162,12 +160,10 @@ def test_one_standard_error_rule():
 def test_interval_scorers_equal_their_definitions_and_tune_the_wrapper():
     X, y = regression(80)
     model = make_pipeline(StandardScaler(), ResidualBootstrapRegressor(**FEW)).fit(X, y)
-    lower, upper = (
-        model[-1].predict_interval(model[0].transform(X), confidence_level=0.8).T
+    lower, upper = model[-1].predict_interval(model[0].transform(X), confidence_level=0.8).T
+    pinball = metrics.mean_pinball_loss(y, lower, alpha=0.1) + metrics.mean_pinball_loss(
+        y, upper, alpha=0.9
     )
-    pinball = metrics.mean_pinball_loss(
-        y, lower, alpha=0.1
-    ) + metrics.mean_pinball_loss(y, upper, alpha=0.9)
     assert_allclose(IntervalScorer(confidence_level=0.8)(model, X, y), -10 * pinball)
     assert IntervalScorer("coverage", 0.8)(model, X, y) == np.mean(
         (lower <= y) & (y <= upper)
@@ -196,9 +192,7 @@ def test_interval_scorers_equal_their_definitions_and_tune_the_wrapper():
 def test_the_selector_keeps_the_real_features_in_a_pipeline(inner):
     X = pd.DataFrame(normal(800).reshape(100, 8)).add_prefix("f")
     y = 3 * X["f2"] - 3 * X["f5"] + normal(100, 1)
-    model = make_pipeline(BootstrapSelector(inner, threshold=1, **FEW), Ridge()).fit(
-        X, y
-    )
+    model = make_pipeline(BootstrapSelector(inner, threshold=1, **FEW), Ridge()).fit(X, y)
     assert list(model[0].get_feature_names_out()) == ["f2", "f5"]
     assert model.score(X, y) > 0.9
 

@@ -73,9 +73,7 @@ def test_bands(ax):
     band = plots.BandDisplay.from_estimator(fit, X, y, feature=2, ax=ax)
     assert_allclose(band.upper, fit.predict_interval(X)[np.argsort(X[:, 2]), 1])
     forecast = AutoregressiveBootstrap(order=1).fit(y).forecast(3)
-    assert_allclose(
-        plots.BandDisplay.from_forecast(forecast, y).lower, forecast["lower"]
-    )
+    assert_allclose(plots.BandDisplay.from_forecast(forecast, y).lower, forecast["lower"])
 
 
 def test_candidates_come_best_first(ax):
@@ -104,8 +102,7 @@ def test_simulation_plots(ax):
     mixed = simulate(stats.norm(), 0, JackknifeSE(), n=9, n_samples=9)
     both = pd.concat([table, mixed])
     assert (
-        len(plots.SimulationDisplay.from_results(both, x="n_resamples").ax_.containers)
-        == 2
+        len(plots.SimulationDisplay.from_results(both, x="n_resamples").ax_.containers) == 2
     )
     boxes = plots.SimulationBoxDisplay.from_results(samples).ax_
     assert boxes.get_yticklabels()[-1].get_text() == "n = 20, B = 9"

@@ -49,9 +49,7 @@ def test_text_fits_80_columns_and_keeps_the_digits_that_matter(power, offset, le
 
 @pytest.mark.parametrize("name", ["<b>a_b & c</b>", r"\input{x} $5 #1 ~^ 100% [a] |"])
 def test_names_stay_text(name):
-    summary = (
-        JackknifeSE().fit(pd.DataFrame({name: np.ones(9), "b": range(9)})).summary()
-    )
+    summary = JackknifeSE().fit(pd.DataFrame({name: np.ones(9), "b": range(9)})).summary()
     page = ElementTree.fromstring(summary._repr_html_().replace("<br>", "<br/>"))
     assert page.find(".//b") is None
     assert f"mean({name})" in [cell.text for cell in page.iter("th")]

@@ -21,18 +21,14 @@ def autoregression(phi, n, seed=0):
 @pytest.mark.parametrize("target", ["mean", lambda x: x.mean()])
 def test_a_cluster_drawn_twice_counts_twice(target):
     x, groups = np.array([1, 3, 2, 4, 6, 8]), list("aabbcc")
-    fit = BootstrapVariance(target, n_resamples=5000, random_state=0).fit(
-        x, groups=groups
-    )
+    fit = BootstrapVariance(target, n_resamples=5000, random_state=0).fit(x, groups=groups)
     assert_allclose(fit.std_error_, (14 / 9) ** 0.5, rtol=se_tolerance(5000))
     assert "3 clusters of 6 rows" in str(fit.summary())
 
 
 def test_a_resample_with_nothing_out_of_bag_is_kept():
     assert any(len(set(rows)) == 3 for rows in drawn_rows(3, 50, 0))
-    assert (
-        BootstrapVariance(n_resamples=50, random_state=0).fit([1, 2, 4]).n_valid_ == 50
-    )
+    assert BootstrapVariance(n_resamples=50, random_state=0).fit([1, 2, 4]).n_valid_ == 50
 
 
 @pytest.mark.parametrize("count", [3, 40])
@@ -46,9 +42,7 @@ def test_samples_keep_their_sizes_and_their_containers():
     data = Samples(
         pd.Series(normal(10), name="treated"), pd.Series(normal(6), name="control")
     )
-    fit = BootstrapVariance(lambda a, b: [a.count(), b.count()], n_resamples=9).fit(
-        data
-    )
+    fit = BootstrapVariance(lambda a, b: [a.count(), b.count()], n_resamples=9).fit(data)
     assert_array_equal(fit.replicates_, [[10, 6]] * 9)
     assert list(BootstrapVariance().fit(data).term_names_) == [
         "mean(treated)",
@@ -74,9 +68,7 @@ def test_tiled_draws_are_uniform_multinomial_and_unordered(n):
     rows = np.array(drawn_rows(n, 300, 0))
     assert stats.chisquare(np.bincount(rows.ravel(), minlength=n)).pvalue > 1e-3
     assert_allclose(rows.mean(axis=1).std(), (n / 12) ** 0.5, rtol=se_tolerance(300))
-    assert (
-        abs(np.corrcoef(rows[:, 1:].ravel(), rows[:, :-1].ravel())[0, 1]) < 4 / n**0.5
-    )
+    assert abs(np.corrcoef(rows[:, 1:].ravel(), rows[:, :-1].ravel())[0, 1]) < 4 / n**0.5
     assert stats.kstest(rows[:, 0] / n, "uniform").pvalue > 1e-3
 
 
@@ -136,9 +128,7 @@ def test_bca_leaves_out_blocks_and_clusters(target):
     x = nile_flow().to_numpy()
     expected = acceleration(x.reshape(10, 10).sum(axis=1))
     blocks = BlockBootstrap(target, block_length=10, n_resamples=50).fit(x)
-    clusters = BootstrapVariance(target, n_resamples=50).fit(
-        x, groups=np.arange(100) // 10
-    )
+    clusters = BootstrapVariance(target, n_resamples=50).fit(x, groups=np.arange(100) // 10)
     for fit in (blocks, clusters):
         assert_allclose(fit.distribution_._sample.acceleration, expected)
 
@@ -192,9 +182,7 @@ def test_a_persistent_autocorrelation_has_its_theoretical_error(kind):
     assert np.abs(fit.replicates_).max() < 1
     theory = np.sqrt((1 - fit.estimate_**2) / 900)
     assert theory / 1.5 < fit.std_error_ < theory * 1.5
-    assert (
-        BlockBootstrap("autocorr", n_resamples=9).fit(normal(200, 2)).block_length_ >= 2
-    )
+    assert BlockBootstrap("autocorr", n_resamples=9).fit(normal(200, 2)).block_length_ >= 2
     with pytest.raises(ValueError, match="block_length=1.*at least 2"):
         BlockBootstrap("autocorr", block_length=1).fit(normal(50))
 
@@ -206,10 +194,7 @@ def test_dates_stay_in_place_under_blocks(kind):
         kind=kind, block_length=5, interval="t", n_resamples=9, random_state=0
     )
     dated = (
-        model.set_params(estimator=lambda s: s["2022":].sum())
-        .fit(x)
-        .summary()
-        .to_frame()
+        model.set_params(estimator=lambda s: s["2022":].sum()).fit(x).summary().to_frame()
     )
     plain = model.set_params(estimator=lambda v: v[24:].sum()).fit(x.to_numpy())
     assert_allclose(dated, plain.summary().to_frame())

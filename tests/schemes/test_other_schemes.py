@@ -86,9 +86,7 @@ def test_exhaustive_equals_brute_force(n, target):
 @pytest.mark.filterwarnings("ignore:With only 3 clusters")
 def test_exhaustive_over_clusters_and_samples():
     exact = BootstrapVariance(scheme=Exhaustive())
-    assert_allclose(
-        exact.fit([1, 3, 2, 4, 6, 8], groups=list("aabbcc")).variance_, 14 / 9
-    )
+    assert_allclose(exact.fit([1, 3, 2, 4, 6, 8], groups=list("aabbcc")).variance_, 14 / 9)
     a, b = normal(4), normal(3, 1)
     assert_allclose(
         exact.fit(Samples(a, b)).covariance_,
@@ -122,16 +120,12 @@ def test_m_out_of_n_covers_a_uniform_maximum_where_the_bootstrap_never_does():
         "m": bootstrap(np.max, MOutOfN(rate=1), 200),
         "n": bootstrap(np.max, None, 20, interval="percentile"),
     }
-    table = simulate(
-        stats.uniform(), 1, estimators, n=200, n_samples=300, random_state=0
-    )
+    table = simulate(stats.uniform(), 1, estimators, n=200, n_samples=300, random_state=0)
     assert table["coverage"][0] >= 0.9
     assert table["coverage"][1] == 0
 
 
-@pytest.mark.parametrize(
-    "scheme", [MOutOfN(), MOutOfN(150), Subsample(), Subsample(150)]
-)
+@pytest.mark.parametrize("scheme", [MOutOfN(), MOutOfN(150), Subsample(), Subsample(150)])
 def test_rescaled_errors_give_the_standard_error_of_a_mean(scheme):
     x = normal(200)
     assert_allclose(
@@ -140,9 +134,7 @@ def test_rescaled_errors_give_the_standard_error_of_a_mean(scheme):
 
 
 def test_subsamples_repeat_no_row():
-    assert {len(set(rows)) for rows in drawn_rows(30, 20, 0, scheme=Subsample(25))} == {
-        25
-    }
+    assert {len(set(rows)) for rows in drawn_rows(30, 20, 0, scheme=Subsample(25))} == {25}
 
 
 @pytest.mark.parametrize("target", ["mean", np.average])
@@ -229,9 +221,7 @@ def test_sectioning_is_students_interval_on_the_sections():
     x = normal(60)
     fit = BootstrapVariance("median", scheme=Sectioning(5, shuffle=False)).fit(x)
     error = stats.sem(np.median(x.reshape(5, 12), axis=1))
-    assert_allclose(
-        fit.conf_int().iloc[0], stats.t.interval(0.95, 4, np.median(x), error)
-    )
+    assert_allclose(fit.conf_int().iloc[0], stats.t.interval(0.95, 4, np.median(x), error))
 
 
 def test_u_statistics():
@@ -298,6 +288,4 @@ def test_settings_that_a_scheme_cannot_honour():
         with pytest.raises(ValueError, match=message):
             BootstrapVariance(**options).fit(x30[:5])
     with pytest.raises(ValueError, match="does not accept sample_weight"):
-        bootstrap(KNeighborsRegressor(), Bayesian(), statistic="n_samples_fit_").fit(
-            X, y
-        )
+        bootstrap(KNeighborsRegressor(), Bayesian(), statistic="n_samples_fit_").fit(X, y)

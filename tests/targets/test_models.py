@@ -63,9 +63,7 @@ def column(fit, name):
 
 def lacking(rows, n, count=200):
     """Which resamples hold none of the rows."""
-    return np.array(
-        [not np.isin(rows, drawn).any() for drawn in drawn_rows(n, count, 0)]
-    )
+    return np.array([not np.isin(rows, drawn).any() for drawn in drawn_rows(n, count, 0)])
 
 
 @pytest.mark.parametrize("model", [LogisticRegression(), SVC(kernel="linear")])
@@ -126,9 +124,7 @@ def test_a_dummy_that_turns_constant_is_missing(model, engine):
     y = np.exp(normal(20, 1))
     with pytest.warns(MissingTermWarning, match="'x1'"):
         fit = bootstrap(model, 60, engine=engine).fit(X, y)
-    assert_array_equal(
-        np.isnan(fit.replicates_), np.outer(lacking([3], 20, 60), [0, 0, 1])
-    )
+    assert_array_equal(np.isnan(fit.replicates_), np.outer(lacking([3], 20, 60), [0, 0, 1]))
     with pytest.warns(MissingTermWarning):
         assert JackknifeSE(model, engine=engine).fit(X, y).n_valid_.tolist() == [
             20,
@@ -143,12 +139,8 @@ def test_collinear_terms_are_missing_and_the_rest_are_right(engine):
     with pytest.warns(MissingTermWarning, match="'x0', 'x2' cannot be estimated"):
         fit = bootstrap(LinearRegression(), engine=engine).fit(np.c_[X, 2 * X[:, 0]], y)
     plain = bootstrap(LinearRegression()).fit(X, y)
-    assert np.isnan(fit.summary().to_frame().loc[["x0", "x2"]].iloc[:, :6]).all(
-        axis=None
-    )
-    assert_allclose(
-        fit.conf_int().iloc[[0, 2]], plain.conf_int().iloc[[0, 2]], rtol=1e-6
-    )
+    assert np.isnan(fit.summary().to_frame().loc[["x0", "x2"]].iloc[:, :6]).all(axis=None)
+    assert_allclose(fit.conf_int().iloc[[0, 2]], plain.conf_int().iloc[[0, 2]], rtol=1e-6)
 
 
 def test_a_statistic_is_missing_only_where_it_needs_the_lost_direction():
@@ -163,9 +155,7 @@ def test_a_statistic_is_missing_only_where_it_needs_the_lost_direction():
 @pytest.mark.parametrize(
     "model",
     [
-        make_pipeline(
-            SelectKBest(f_regression, k=2), StandardScaler(), LinearRegression()
-        ),
+        make_pipeline(SelectKBest(f_regression, k=2), StandardScaler(), LinearRegression()),
         RFE(LinearRegression(), n_features_to_select=2),
     ],
 )
@@ -201,9 +191,7 @@ def test_separated_resamples_are_found_and_reported_once(engine):
         fit = bootstrap(LogisticRegression(C=1e12), engine=engine).fit(x[:, None], y)
     assert sum(issubclass(w.category, SkbootWarning) for w in caught) == 1
     separated = (
-        lacking([3], 8)
-        | lacking([4], 8)
-        | (lacking([0, 1, 2], 8) & lacking([5, 6, 7], 8))
+        lacking([3], 8) | lacking([4], 8) | (lacking([0, 1, 2], 8) & lacking([5, 6, 7], 8))
     )
     assert_array_equal(np.isnan(fit.replicates_[:, 1]), separated)
     assert fit.n_failed_ == separated.sum()
@@ -223,9 +211,7 @@ def test_a_search_inside_scores_random_labels_at_chance():
     search = GridSearchCV(KNeighborsClassifier(), {"n_neighbors": [1]}, cv=3)
     for model in (search, make_pipeline(StandardScaler(), search)):
         statistic = (
-            (lambda m: m.best_score_)
-            if model is search
-            else (lambda m: m[-1].best_score_)
+            (lambda m: m.best_score_) if model is search else (lambda m: m[-1].best_score_)
         )
         fit = bootstrap(model, 15, statistic=statistic).fit(X, y)
         assert abs(fit.replicates_.mean() - 0.5) < 0.1
@@ -249,8 +235,7 @@ def test_ridge_cv_leaves_all_copies_of_a_row_out_together():
 
         def error(a, rows=rows):
             fits = {
-                i: Ridge(a).fit(X[rows[rows != i]], y[rows[rows != i]])
-                for i in set(rows)
+                i: Ridge(a).fit(X[rows[rows != i]], y[rows[rows != i]]) for i in set(rows)
             }
             return sum((fits[i].predict(X[[i]]) - y[i]) ** 2 for i in rows)
 
@@ -275,9 +260,7 @@ class Honest(RegressorMixin, BaseEstimator):
 
 
 @pytest.mark.parametrize("kind", [BootstrapVariance, BlockBootstrap])
-@pytest.mark.parametrize(
-    "cv", [3, KFold(3, shuffle=True), list(KFold(3).split(range(36)))]
-)
+@pytest.mark.parametrize("cv", [3, KFold(3, shuffle=True), list(KFold(3).split(range(36)))])
 def test_copies_of_a_row_never_straddle_folds(kind, cv):
     search = GridSearchCV(Honest(), {"dummy": [0]}, cv=cv)
     options = {"block_length": 3} if kind is BlockBootstrap else {}
@@ -313,9 +296,7 @@ def test_a_search_is_tuned_again_and_read_through_its_best_estimator():
         make_pipeline(StandardScaler(), Ridge()), {"ridge__alpha": [0.1, 1]}, cv=3
     )
     fit = bootstrap(search, 10).fit(X, y)
-    assert_allclose(
-        fit.estimate_[1:], clone(search).fit(X, y).best_estimator_[-1].coef_
-    )
+    assert_allclose(fit.estimate_[1:], clone(search).fit(X, y).best_estimator_[-1].coef_)
     chosen = bootstrap(search, 15, statistic=lambda m: m.best_params_).fit(X, y)
     assert set(chosen.replicates_.ravel()) == {0.1, 1}
 
@@ -376,9 +357,7 @@ def test_a_badly_scaled_column_agrees_with_the_estimator():
         fit = bootstrap(LinearRegression()).fit(X, y)
     assert_allclose(fit.estimate_[1:], fit.estimator_.coef_)
     lost = [
-        w
-        for w in caught
-        if w.category is ReliabilityWarning and "rank" in str(w.message)
+        w for w in caught if w.category is ReliabilityWarning and "rank" in str(w.message)
     ]
     assert len(lost) == (fit.estimator_.rank_ < 3)
     assert (np.abs(fit.bias_) < fit.std_error_).all()
@@ -487,9 +466,7 @@ def test_weights_and_fit_parameters_reach_a_search_and_its_pipeline(routing):
             X, y, sample_weight=w, **params
         )
     for found, rows in zip(fit.replicates_, drawn_rows(30, 5, 0)):
-        scaled = (
-            StandardScaler().fit(X[rows], sample_weight=1 / w[rows]).transform(X[rows])
-        )
+        scaled = StandardScaler().fit(X[rows], sample_weight=1 / w[rows]).transform(X[rows])
         assert_allclose(found[1:], Ridge().fit(scaled, y[rows], w[rows]).coef_)
     search = GridSearchCV(
         make_pipeline("passthrough", Ridge()), {"ridge__alpha": [1]}, cv=2
@@ -526,9 +503,7 @@ def test_every_model_with_parameters_gives_a_table_or_our_own_error():
         response = (
             y > 0 if get_tags(model).estimator_type == "classifier" else y - y.min() + 1
         )
-        if not get_tags(model).target_tags.single_output or name.startswith(
-            "MultiTask"
-        ):
+        if not get_tags(model).target_tags.single_output or name.startswith("MultiTask"):
             response = np.c_[response, response**2]
         try:
             bare = clone(model).fit(X - X.min(), response)

@@ -54,9 +54,7 @@ FITS = {
     ),
     "QuantReg": lambda d: smf.quantreg("y ~ x", d).fit(q=0.3),
     "RLM": lambda d: smf.rlm("y ~ x", d, M=sm.robust.norms.TukeyBiweight()).fit(),
-    "RLM, scale": lambda d: smf.rlm("y ~ x", d).fit(
-        scale_est=sm.robust.scale.HuberScale()
-    ),
+    "RLM, scale": lambda d: smf.rlm("y ~ x", d).fit(scale_est=sm.robust.scale.HuberScale()),
 }
 
 
@@ -74,9 +72,7 @@ def test_replicates_equal_refits_by_hand(name, engine):
 def test_an_unfitted_model_takes_its_options_from_fit():
     model = smf.quantreg("y ~ x", FRAME)
     fit = BootstrapVariance(model, n_resamples=4, random_state=0).fit(q=0.3)
-    same = BootstrapVariance(
-        FITS["QuantReg"](FRAME), n_resamples=4, random_state=0
-    ).fit()
+    same = BootstrapVariance(FITS["QuantReg"](FRAME), n_resamples=4, random_state=0).fit()
     assert_allclose(fit.replicates_, same.replicates_)
 
 
@@ -100,9 +96,7 @@ def test_wls_equals_scikit_learn_under_every_scheme(wrapper):
     assert_allclose(ours.conf_int(), theirs.conf_int(), rtol=1e-6)
     if isinstance(wrapper, ResidualBootstrapRegressor):
         new = FRAME[["x"]].head()
-        assert_allclose(
-            ours.predict_interval(new), theirs.predict_interval(new), rtol=1e-6
-        )
+        assert_allclose(ours.predict_interval(new), theirs.predict_interval(new), rtol=1e-6)
         assert_allclose(
             ours.test("x"),
             theirs.test("x", FRAME[["x"]], FRAME["y"], sample_weight=FRAME["time"]),
@@ -118,9 +112,7 @@ def test_a_formula_fit_clones_pickles_and_reaches_workers():
     serial, parallel = clone(model).fit(), model.set_params(n_jobs=2).fit()
     assert_array_equal(serial.replicates_, parallel.replicates_)
     plain = BootstrapVariance(FITS["OLS"](FRAME), n_resamples=8).fit()
-    assert_allclose(
-        pickle.loads(pickle.dumps(plain)).predict(FRAME), plain.predict(FRAME)
-    )
+    assert_allclose(pickle.loads(pickle.dumps(plain)).predict(FRAME), plain.predict(FRAME))
 
 
 def test_rows_dropped_as_missing_are_dropped_from_the_groups():
@@ -145,9 +137,7 @@ def test_an_absent_level_is_missing(make):
 
 
 def test_separation_is_reported():
-    result = sm.Logit([0, 0, 0, 1, 0, 1, 1, 1], sm.add_constant(np.arange(8.0))).fit(
-        disp=0
-    )
+    result = sm.Logit([0, 0, 0, 1, 0, 1, 1, 1], sm.add_constant(np.arange(8.0))).fit(disp=0)
     with pytest.warns(ResampleWarning, match="separated"):
         fit = BootstrapVariance(result, n_resamples=60, random_state=0).fit()
     assert np.nanmax(np.abs(fit.replicates_[:, 1])) < 5
@@ -156,9 +146,7 @@ def test_separation_is_reported():
 def test_a_statistic_sees_the_terms_by_name():
     result = FITS["Logit"](FRAME)
     options = {"n_resamples": 5, "random_state": 0}
-    odds = BootstrapVariance(
-        result, statistic=lambda r: np.exp(r.params["x"]), **options
-    )
+    odds = BootstrapVariance(result, statistic=lambda r: np.exp(r.params["x"]), **options)
     assert_allclose(
         odds.fit().replicates_[:, 0],
         np.exp(BootstrapVariance(result, **options).fit().replicates_[:, 1]),
@@ -178,9 +166,7 @@ def test_a_statistic_sees_the_terms_by_name():
             "GLS is not supported",
         ),
         (
-            lambda: BootstrapVariance(
-                smf.ols("y ~ x", FRAME).fit_regularized(alpha=0.3)
-            ),
+            lambda: BootstrapVariance(smf.ols("y ~ x", FRAME).fit_regularized(alpha=0.3)),
             "does not reproduce",
         ),
         (
