@@ -1,13 +1,14 @@
 """Bootstrap and jackknife uncertainty for any statistic or scikit-learn model."""
 
 from . import datasets, exceptions, schemes, statistics
-from ._data import Samples
+from ._containers import Samples
 from .estimators._autoregressive import AutoregressiveBootstrap
+from .estimators._bagging import bagged_variances
 from .estimators._block import BlockBootstrap
 from .estimators._bootstrap import BootstrapVariance
-from .estimators._functions import bagged_variances, bootstrap_test
 from .estimators._jackknife import JackknifeSE
 from .estimators._residual import ResidualBootstrapRegressor
+from .estimators._sample_tests import bootstrap_test
 from .inference._distribution import Distribution
 from .inference._monte_carlo import p_value_range, required_resamples
 from .inference._variance import QuantileSpread, Truncated

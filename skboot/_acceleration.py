@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._batch import Plan
 from ._checks import Array
 from ._forms import Formula
+from ._plan import Plan
 from .inference._quantiles import average
 
 EXACT_UP_TO = 100

@@ -8,15 +8,18 @@ from functools import partial
 
 import numpy as np
 
-from . import _choice, _notes
+from . import _choice, _findings
 from ._acceleration import influence_values, projected_scores
-from ._batch import Plan
 from ._checks import Array, is_auto
 from ._forms import StatisticForm
+from ._notes import Note, warn_once
 from ._options import Options
-from ._runner import Job, Outcome, Progress, Stream, generator, one_blas_thread, run
+from ._plan import Plan
+from ._progress import Progress
+from ._runner import Job, Outcome, one_blas_thread, run
+from ._seeds import Stream, generator
 from ._studentize import ByFormula, WithStandardErrors, linearized
-from .exceptions import MonteCarloWarning, Note
+from .exceptions import MonteCarloWarning
 from .inference._binning import Bins
 from .inference._diagnostics import diagnose, tail_notes
 from .inference._distribution import Defaults, Description, Distribution
@@ -60,7 +63,7 @@ class Analysis:
             self.outcome, sample = self._resample()
             self.sample = self._completed(sample)
         self.defaults = self._defaults()
-        self.notes += self._findings()
+        self.notes += self._later_notes()
 
     @property
     def engine(self) -> str:
@@ -68,7 +71,7 @@ class Analysis:
 
     def distribution(self, title: str, *, testable: bool = True) -> Distribution:
         """The result. Making it gives the fit's warnings."""
-        _notes.warn_once(self.notes)
+        warn_once(self.notes)
         outcome, rule = self.outcome, self.sample.rule
         count = f"{outcome.size:,}" + (" (all)" if self.plan.exact else "")
         if outcome.n_failed:
@@ -167,7 +170,7 @@ class Analysis:
             count = _choice.first_resamples(len(self.target.names))
         outcome = self._run(self.job, count)
         while True:
-            _notes.check_failures(outcome)
+            _findings.check_failures(outcome)
             sample = self._sample(outcome)
             if not grows:
                 return outcome, sample
@@ -264,7 +267,7 @@ class Analysis:
         scale = statistic.scale if scaled else None
         return replace(defaults, method=method, scale=scale, bounds=statistic.bounds)
 
-    def _findings(self) -> Iterator[Note]:
+    def _later_notes(self) -> Iterator[Note]:
         sample, plan, method = self.sample, self.plan, self.defaults.method
         target, outcome = self.target, self.outcome
         if plan.moves == "weights" and not sample.std_error.any() and target.smooth is None:
@@ -272,10 +275,10 @@ class Analysis:
                 f"{target.label} gives the same result under any weights, so it ignores "
                 "them. Use the default scheme, which repeats rows instead."
             )
-        yield from _notes.failure_notes(outcome, self.lost)
+        yield from _findings.failure_notes(outcome, self.lost)
         if not plan.binned:
-            yield from _notes.missing_notes(sample, target, outcome.n_failed)
-        yield from _notes.scheme_notes(sample, plan, target)
+            yield from _findings.missing_notes(sample, target, outcome.n_failed)
+        yield from _findings.scheme_notes(sample, plan, target)
         unselected = self._unselected(sample)
         yield from diagnose(
             sample, target.names, method, unselected, plan.interval == "basic"

@@ -56,20 +56,6 @@ def check_level(level: Any) -> float:
     return check_between("confidence_level", level, 0, 1)
 
 
-def check_seed(random_state: Any) -> int:
-    """The one integer from which all the draws of a fit derive."""
-    if random_state is None:
-        return int(np.random.default_rng().integers(2**63))
-    if isinstance(random_state, np.random.Generator | np.random.RandomState):
-        return int.from_bytes(random_state.bytes(8), "little")
-    if is_integer(random_state) and random_state >= 0:
-        return int(random_state)
-    raise ValueError(
-        f"random_state={random_state!r} is not allowed. Pass None, a non-negative "
-        "integer, or a NumPy Generator or RandomState."
-    )
-
-
 def listing(names: Iterable[Any], most: int = 4) -> str:
     """The first few names, for a message."""
     quoted = [repr(str(name)) for name in names]

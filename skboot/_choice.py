@@ -6,10 +6,10 @@ examples/benchmarks/coverage.py, and is tabled in docs/intervals.md.
 
 import numpy as np
 
-from ._batch import Plan
 from ._checks import Array, is_auto
 from ._forms import Form, Formula, StatisticForm
 from ._options import Options
+from ._plan import Plan
 from .inference._monte_carlo import FEWEST, required_resamples
 from .inference._quantiles import average
 from .inference._sample import Sample

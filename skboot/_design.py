@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ._batch import CHUNK, parts
 from ._checks import Array
+from ._pieces import CHUNK, parts
 
 RANK_TOLERANCE = 1e-11
 

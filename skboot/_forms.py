@@ -13,9 +13,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ._batch import Arrays, Plan, Stack, parts
 from ._checks import Array
 from ._design import Design
+from ._pieces import parts
+from ._plan import Plan
+from ._stack import Arrays, Stack
 from ._statistics.base import Statistic
 from ._statistics.series import Autoregression
 

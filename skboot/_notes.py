@@ -1,117 +1,20 @@
-"""What a fit has to say about how it went, and saying it once."""
+"""Remarks on a fit, and warning of them once."""
 
 import inspect
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from dataclasses import dataclass
 
-import numpy as np
-
-from ._batch import Plan
-from ._checks import listing
-from ._numbers import numeric_columns
-from ._runner import Outcome
-from .exceptions import (
-    MissingTermWarning,
-    Note,
-    ReliabilityWarning,
-    ResampleError,
-    ResampleWarning,
-)
-from .inference._diagnostics import rough_jackknife
-from .inference._sample import Sample
-from .targets import Target
-
-FEW_UNITS = {"clusters": 8, "blocks": 5}
+from .exceptions import SkbootWarning
 
 
-def check_failures(outcome: Outcome, needed: int = 0) -> None:
-    """Raise if most resamples ended in errors, or fewer than `needed` gave numbers."""
-    if 2 * outcome.n_errors > outcome.size or outcome.size - outcome.n_failed < needed:
-        raise ResampleError(
-            f"{outcome.n_failed:,} of {outcome.size:,} resamples failed, too many for a "
-            'result. Pass on_failure="raise" to see where, and strata= if a rare class '
-            f"or level is to blame. The first cause: {outcome.cause}"
-        )
+@dataclass(frozen=True)
+class Note:
+    """A remark under the summary. With a category, `fit` also warns of it."""
 
-
-def failure_notes(outcome: Outcome, lost: float) -> Iterator[Note]:
-    """`lost` is the failed resamples' share of the probability."""
-    if outcome.n_failed:
-        text = (
-            f"{outcome.n_failed:,} of {outcome.size:,} resamples failed and are left "
-            "out, which can make the intervals too narrow. The first cause: "
-            f"{outcome.cause}"
-        )
-        yield Note(text, ResampleWarning if lost > 1e-4 else None)
-    if outcome.warned:
-        (commonest, _), *_ = outcome.warned.most_common(1)
-        text = (
-            f"Fitting the resamples raised {outcome.warned.total():,} warning(s). Mend "
-            f"the cause, or filter it. The commonest: {commonest}"
-        )
-        yield Note(text, ResampleWarning)
-
-
-def missing_notes(sample: Sample, target: Target, n_failed: int) -> Iterator[Note]:
-    names, unknown = np.array(target.names), np.isnan(sample.estimate)
-    if unknown.any():
-        text = (
-            f"{listing(names[unknown])} cannot be estimated from the data. In a linear "
-            "model the cause is constant, collinear or separated columns: drop one "
-            '(drop="first" in a one-hot encoder), or use a penalty.'
-        )
-        yield Note(text, MissingTermWarning)
-    absent = len(sample.replicates) - n_failed - sample.n_valid
-    if (partly := (absent > 0) & ~unknown).any():
-        text = (
-            f"{listing(names[partly])} could not be estimated in up to "
-            f"{absent[partly].max():,} of {len(sample.replicates):,} resamples, and the "
-            f"results rest on the others. {target.missing_hint}"
-        )
-        yield Note(text, MissingTermWarning)
-
-
-def scheme_notes(sample: Sample, plan: Plan, target: Target) -> Iterator[Note]:
-    if target.expects_dependence and plan.unit == "rows":
-        text = (
-            "The result's cov_type allows for dependent rows, but single rows were "
-            "resampled. Pass groups= to fit, or use BlockBootstrap."
-        )
-        yield Note(text, ReliabilityWarning)
-    if plan.n_units < FEW_UNITS.get(plan.unit, 0):
-        remedy = "shorter blocks"
-        if plan.unit == "clusters":
-            remedy = "the cluster wild test of ResidualBootstrapRegressor"
-        text = (
-            f"With only {plan.n_units} {plan.unit}, standard errors are rough and "
-            f"intervals may not keep their level. Get more data, or try {remedy}."
-        )
-        yield Note(text, ReliabilityWarning)
-    if target.serial and not plan.serial:
-        text = (
-            f"This scheme takes the rows to be independent, which destroys what "
-            f"{target.label} measures. Use BlockBootstrap or AutoregressiveBootstrap."
-        )
-        yield Note(text, ReliabilityWarning)
-    if plan.leaves_out_one_row and not target.smooth and _looks_rough(sample, target):
-        text = (
-            "The statistic is not smooth, like a quantile, so leaving out one row gives "
-            "an unreliable standard error (often 0). Use BootstrapVariance, or pass "
-            f"delete={int(plan.data.n**0.5) + 1} or more."
-        )
-        yield Note(text, ReliabilityWarning)
-
-
-def _looks_rough(sample: Sample, target: Target) -> bool:
-    if target.smooth is not None:
-        return not target.smooth
-    if target.sparse_terms or not (rough := rough_jackknife(sample)).any():
-        return False
-    # A share or a count also has few values, but only if the data are as discrete.
-    columns = [numeric_columns(part)[:2000] for part in target.data.arguments]
-    varied = max(len(np.unique(part, axis=0)) for part in columns) > 4
-    return varied and bool((rough & (sample.std_error > 0)).any() or rough.all())
+    text: str
+    category: type[SkbootWarning] | None = None
 
 
 def warn_once(notes: Iterable[Note]) -> None:

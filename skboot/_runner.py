@@ -7,7 +7,6 @@ may hold several chunks or a part of one, only share out the work.
 from __future__ import annotations
 
 import os
-import sys
 import time
 import warnings
 from collections import Counter
@@ -15,7 +14,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import cache
 from typing import Any
 
@@ -24,9 +22,13 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
-from ._batch import Batch, Computable, Plan
+from ._batch import Batch
 from ._checks import Array
-from .exceptions import NoEstimate, ResampleError
+from ._computable import Computable, NoEstimate
+from ._plan import Plan
+from ._progress import Progress
+from ._seeds import MODEL_SEEDS, Stream, generator
+from .exceptions import ResampleError
 from .kernels import Kernel, Shortcut
 
 WORTH_THREADS = 0.08
@@ -34,19 +36,6 @@ WORTH_THREADS = 0.08
 
 Span = tuple[int, int, int, int]
 """A chunk's start and size, and the first and last-plus-one resample wanted of it."""
-
-
-class Stream(IntEnum):
-    """The independent uses of one seed."""
-
-    RESAMPLES = 0
-    MODELS = 1
-    PLAN = 2
-    AUXILIARY = 3
-
-
-def generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 @dataclass(eq=False)
@@ -99,34 +88,6 @@ class Outcome:
         self.n_errors += other.n_errors
         self.cause = self.cause or other.cause
         self.warned += other.warned
-
-
-class Progress:
-    """A bar that appears at once if `show` is True, and after two seconds if "auto"."""
-
-    def __init__(self, show: bool | str = False) -> None:
-        watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
-        delay = 2 if show == "auto" and watched else 0 if show is True else np.inf
-        self.due = time.monotonic() + delay
-        self.total = self.done = 0
-        self.bar: Any = None
-
-    def advance(self, count: int) -> None:
-        self.done += count
-        if self.bar is not None:
-            self.bar.total = self.total
-            self.bar.update(count)
-        elif time.monotonic() >= self.due:
-            from tqdm import tqdm
-
-            self.bar = tqdm(total=self.total, initial=self.done, unit="fit", leave=False)
-
-    def __enter__(self) -> Progress:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        if self.bar is not None:
-            self.bar.close()
 
 
 def run(
@@ -232,7 +193,7 @@ def _compute(job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]
         pending = np.flatnonzero(~sound)
         tick(size - len(pending))
     if len(pending):
-        seeds = generator(job.seed, Stream.MODELS, start).integers(2**30, size=size)
+        seeds = generator(job.seed, Stream.MODELS, start).integers(MODEL_SEEDS, size=size)
         for i in pending.tolist():
             keep = start + i < job.keep
             values[i - first] = _refit(job, batch, i, int(seeds[i]), keep, outcome)

@@ -8,11 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ._batch import Arrays, Batch, Computable, Plan, Stack, parts
+from ._batch import Batch
 from ._checks import Array
+from ._computable import Computable
 from ._data import Data
 from ._forms import Formula, StatisticForm
-from ._runner import Job, Stream, generator, run
+from ._pieces import parts
+from ._plan import Plan
+from ._runner import Job, run
+from ._seeds import Stream, generator
+from ._stack import Arrays, Stack
 from ._statistics.moments import Mean
 from ._terms import Terms
 from .inference._quantiles import average

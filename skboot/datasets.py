@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ._data import Samples
+from ._containers import Samples
 
 __all__ = ["load_aspirin", "load_law_school"]
 

@@ -1,7 +1,5 @@
 """The warnings and errors that skboot raises."""
 
-from dataclasses import dataclass
-
 __all__ = [
     "LeakageWarning",
     "MissingTermWarning",
@@ -39,18 +37,3 @@ class LeakageWarning(SkbootWarning):
 
 class ResampleError(ValueError):
     """Resamples failed: most of them, or any under ``on_failure="raise"``."""
-
-
-class NoEstimate(ValueError):
-    """The estimate does not exist on a resample, through no fault of the code.
-
-    Such a resample is counted as failed, but many of them do not stop a fit.
-    """
-
-
-@dataclass(frozen=True)
-class Note:
-    """A remark under the summary. With a category, `fit` also warns of it."""
-
-    text: str
-    category: type[SkbootWarning] | None = None

@@ -12,12 +12,16 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ._batch import Batch, Computable, Plan
-from ._checks import Array, check_integer, check_seed, is_integer, listing
+from ._batch import Batch
+from ._checks import Array, check_integer, is_integer, listing
+from ._computable import Computable
 from ._data import Data
-from ._notes import check_failures
+from ._findings import check_failures
 from ._options import Options
-from ._runner import Job, Progress, run
+from ._plan import Plan
+from ._progress import Progress
+from ._runner import Job, run
+from ._seeds import check_seed, separate_seed
 from ._terms import unique_names
 from .exceptions import SkbootWarning
 from .schemes import Exhaustive, Sectioning
@@ -117,7 +121,7 @@ def simulate(
                     estimator.set_params(n_resamples=count)
                 plan = _Population(population, size)
                 trial = _Trial(estimator, truth, plan.make(np.random.default_rng(seed)))
-                job = Job(plan, trial, seed + 2**64 * size)
+                job = Job(plan, trial, separate_seed(seed, size))
                 outcome = run(job, n_samples, n_jobs=n_jobs, progress=bar)
                 check_failures(outcome, needed=2)
                 values = np.vstack(outcome.values).reshape(n_samples, len(trial.truth), -1)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import parts
 from .._checks import Array
+from .._pieces import parts
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Stack
 from .._checks import Array
+from .._stack import Stack
 from .base import Statistic
 
 

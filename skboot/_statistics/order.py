@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from .._batch import Stack
 from .._checks import Array, check_between
+from .._stack import Stack
 from .base import Statistic
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._batch import Stack
 from .._checks import Array
+from .._stack import Stack
 from .base import Statistic
 
 

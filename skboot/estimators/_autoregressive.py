@@ -1,19 +1,17 @@
 """The autoregressive bootstrap."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._analysis import Analysis
-from .._checks import Array, check_integer, is_auto, is_integer
-from .._data import Data, make_data
+from .._arguments import make_data
+from .._checks import check_integer, is_auto, is_integer
+from .._data import Data
 from .._options import Options
-from .._runner import Stream, generator
 from .._statistics.series import Autoregression
 from ..inference._question import Question
-from ..inference._sample import Sample
 from ..schemes._autoregression import (
     Autoregressive,
     AutoregressivePlan,
@@ -21,10 +19,10 @@ from ..schemes._autoregression import (
     choose_order,
 )
 from ..targets import Target, is_statsmodels, make_target
-from ..targets._statsmodels import model_of
-from ._base import BaseResampler, with_shared_docs
-
-PATHS = 4000
+from ..targets._statsmodels_input import model_of
+from ._base import BaseResampler
+from ._docs import with_shared_docs
+from ._forecast import PATHS, Forecaster
 
 
 @with_shared_docs
@@ -173,34 +171,6 @@ class AutoregressiveBootstrap(BaseResampler):
             {"forecast": sample.estimate, "lower": lower, "upper": upper},
             index=pd.RangeIndex(1, steps + 1, name="step"),
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Forecaster:
-    coef: Array
-    replicates: Array
-    innovations: Array
-    recent: Array
-    seed: int
-
-    def sample(self, steps: int) -> Sample:
-        """The forecast, and the forecast plus each resample's forecast error."""
-        rng = generator(self.seed, Stream.AUXILIARY, 1)
-        # Interpolated quantiles reach as far into the tails as a new shock would.
-        shocks = np.quantile(self.innovations, rng.random((steps, PATHS)), method="weibull")
-        forecast = self._paths(self.coef[None], np.zeros((steps, 1)))
-        future = self._paths(self.coef[None], shocks)
-        refitted = self._paths(self.replicates, np.zeros((steps, len(self.replicates))))
-        errors = future - refitted[np.arange(PATHS) % len(refitted)]
-        return Sample(forecast[0], forecast + errors)
-
-    def _paths(self, coef: Array, shocks: Array) -> Array:
-        """Continue the series: shape (paths, steps), from shocks (steps, paths)."""
-        p = len(self.recent)
-        values = np.hstack([np.tile(self.recent, (shocks.shape[1], 1)), shocks.T])
-        for t in range(len(shocks)):
-            values[:, p + t] += coef[:, 0] + (values[:, t : p + t] * coef[:, :0:-1]).sum(1)
-        return values[:, p:]
 
 
 def _checked_autoreg(estimator: Any, order: Any) -> Any:

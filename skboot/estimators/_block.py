@@ -7,7 +7,8 @@ from .._analysis import Analysis
 from ..schemes._base import Scheme
 from ..schemes._blocks import Blocks
 from ..targets import Target
-from ._base import BaseResampler, with_shared_docs
+from ._base import BaseResampler
+from ._docs import with_shared_docs
 
 
 @with_shared_docs

@@ -6,7 +6,8 @@ from typing import Any
 from ..schemes import Independent
 from ..schemes._base import Scheme
 from ..targets import Target
-from ._base import BaseResampler, with_shared_docs
+from ._base import BaseResampler
+from ._docs import with_shared_docs
 
 
 @with_shared_docs

@@ -8,7 +8,8 @@ from ..inference._variance import Jackknife
 from ..schemes._base import Scheme
 from ..schemes._leave_out import LeaveOut
 from ..targets import Target
-from ._base import BaseResampler, with_shared_docs
+from ._base import BaseResampler
+from ._docs import with_shared_docs
 
 
 @with_shared_docs

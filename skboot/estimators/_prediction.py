@@ -10,18 +10,19 @@ import numpy as np
 from scipy import sparse
 
 from .._analysis import Analysis
-from .._batch import CHUNK, parts
 from .._checks import Array
-from .._data import Data, n_rows, take_rows
+from .._containers import n_rows, take_rows
+from .._data import Data
 from .._forms import LinearForm
 from .._numbers import as_floats
-from .._runner import Stream, generator
+from .._pieces import CHUNK, parts
+from .._seeds import Stream, generator
 from ..inference._question import Question
 from ..inference._sample import Sample
 from ..schemes._residuals import ErrorPlan
 from ..targets import Target, is_statsmodels
 from ..targets._linear import plain_steps
-from ..targets._statsmodels import design_for
+from ..targets._statsmodels_input import design_for
 from ..targets._structure import transform
 
 MODELS = 100

@@ -12,9 +12,11 @@ from .._checks import Array, check_choice
 from .._data import Data
 from ..schemes._residuals import Residuals
 from ..targets import ModelTarget, Target, is_statsmodels
-from ._base import BaseResampler, with_shared_docs
+from ._base import BaseResampler
+from ._docs import with_shared_docs
 from ._prediction import MeanPrediction, Predictor, models_to_keep
-from ._restrictions import TestResult, restriction_test
+from ._restrictions import restriction_test
+from ._testing import TestResult
 
 
 @with_shared_docs

@@ -1,40 +1,23 @@
 """Tests of linear restrictions on least squares, resampling under the null."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._checks import ALTERNATIVES, Array, check_choice, check_seed, is_auto
+from .._checks import ALTERNATIVES, Array, check_choice, is_auto
 from .._data import Data
+from .._findings import check_failures
 from .._forms import LinearForm
-from .._notes import check_failures, warn_once
+from .._notes import warn_once
 from .._options import Options
-from .._runner import Job, Progress, Stream, generator, run
+from .._progress import Progress
+from .._runner import Job, run
+from .._seeds import Stream, check_seed, generator, model_seed
 from .._studentize import ByFormula
 from ..inference._derived import contrast_matrix
 from ..kernels import find_kernel
 from ..targets._responses import adjusted_residuals
-
-TEST_RESAMPLES = 9999
-
-
-class TestResult(NamedTuple):
-    """The result of a test, with the fields that SciPy's have."""
-
-    statistic: float
-    pvalue: float
-
-
-def count_extreme(observed: float, null: Array, alternative: str) -> float:
-    """(1 + the draws that are at least as extreme) / (1 + all draws)."""
-    null = null[~np.isnan(null)]
-    if alternative == "two-sided":
-        observed, null = abs(observed), np.abs(null)
-    elif alternative == "less":
-        observed, null = -observed, -null
-    # A resample that equals the data must count, whatever the rounding.
-    reached = null >= observed - 1e-9 * abs(observed)
-    return float((1 + reached.sum()) / (1 + len(null)))
+from ._testing import TEST_RESAMPLES, TestResult, count_extreme
 
 
 class _Restricted:
@@ -64,7 +47,7 @@ def restriction_test(
 ) -> TestResult:
     check_choice("alternative", alternative, ALTERNATIVES)
     options, seed = Options.of(estimator), check_seed(estimator.random_state)
-    target = estimator._target(data, seed % 2**30)
+    target = estimator._target(data, model_seed(seed))
     form = target.form(fixed_design=True)
     plain = isinstance(form, LinearForm) and form.family == "gaussian"
     if not plain or form.penalty or form.y.shape[1] > 1 or form.design.deficient:

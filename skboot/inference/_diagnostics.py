@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, listing
-from ..exceptions import MonteCarloWarning, Note, ReliabilityWarning
+from .._notes import Note
+from ..exceptions import MonteCarloWarning, ReliabilityWarning
 from ._intervals import FROM_VARIANCE, STUDENTIZED
 from ._quantiles import average
 from ._sample import Sample

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._batch import Plan
 from .._checks import Array
 from .._forms import Form
+from .._plan import Plan
 from ._base import Kernel, Shortcut
 from ._glm import glm_kernel
 from ._least_squares import least_squares_kernel

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from .._batch import PIECE, Plan, RowBatch, parts
+from .._batch import RowBatch
 from .._checks import Array
 from .._forms import Form, LinearForm
+from .._pieces import PIECE, parts
+from .._plan import Plan
 from ._base import Kernel
 from ._gram import Further, LinearKernel, OuterProducts, solve
 

@@ -4,9 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._batch import CHUNK, KEPT, Plan, Table, parts
+from .._batch import Table
 from .._checks import Array
 from .._forms import LinearForm
+from .._pieces import CHUNK, KEPT, parts
+from .._plan import Plan
 from ._base import Kernel
 
 NARROW = 48

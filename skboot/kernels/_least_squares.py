@@ -5,9 +5,11 @@ Each solves for the change from the full fit, in the form's orthonormal basis.
 
 import numpy as np
 
-from .._batch import CHUNK, Plan, ResponseBatch, RowBatch, Table, Whole, parts
+from .._batch import ResponseBatch, RowBatch, Table, Whole
 from .._checks import Array
 from .._forms import Form, LinearForm
+from .._pieces import CHUNK, parts
+from .._plan import Plan
 from ._base import Kernel
 from ._gram import NARROW, Further, LinearKernel, OuterProducts, solve
 

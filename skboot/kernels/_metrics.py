@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._batch import Plan, RowBatch, Table, parts
+from .._batch import RowBatch, Table
 from .._checks import Array
 from .._forms import Form, MetricForm
+from .._pieces import parts
+from .._plan import Plan
 from ._base import Kernel
 
 Rows = Callable[[Array, Array], list[Array]]

@@ -6,9 +6,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .._batch import Batch, Plan, RowBatch, Table, parts
+from .._batch import Batch, RowBatch, Table
 from .._checks import Array
 from .._forms import Form, StatisticForm
+from .._pieces import parts
+from .._plan import Plan
 from .._statistics.moments import Moments, MomentStatistic, pair_products
 from .._statistics.order import OrderStatistic, Quantile
 from ._base import Kernel, Shortcut

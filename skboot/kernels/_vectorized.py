@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from .._batch import Batch, Plan, parts
+from .._batch import Batch
 from .._checks import Array
 from .._forms import Form, VectorizedForm
+from .._pieces import parts
+from .._plan import Plan
 from ._base import Kernel
 
 

@@ -2,8 +2,9 @@
 
 from ._candidates import compare_candidates
 from ._comparison import Comparison
+from ._interval_scorer import IntervalScorer
 from ._metric import bootstrap_metric
-from ._rules import IntervalScorer, OneStandardError
+from ._rules import OneStandardError
 from ._score import BootstrapScore
 from ._selector import BootstrapSelector
 from ._split import OutOfBag

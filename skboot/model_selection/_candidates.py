@@ -14,19 +14,23 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._analysis import Analysis
-from .._checks import check_seed, listing
-from .._data import Data, make_data
+from .._arguments import make_data
+from .._checks import listing
+from .._data import Data
 from .._forms import MetricForm
+from .._notes import Note
 from .._options import Options
+from .._seeds import check_seed, model_seed
 from .._terms import unique_names
-from ..exceptions import Note, ResampleWarning
+from ..exceptions import ResampleWarning
 from ..inference._quantiles import Quantiles, average
 from ..report._summary import Summary
 from ..schemes import Independent
 from ..targets._folds import takes_groups
 from ._comparison import Comparison
-from ._metric import Metric, ScoreTarget
+from ._known_metrics import Metric
 from ._replay import Replay, out_of_fold
+from ._score_target import ScoreTarget
 
 
 def compare_candidates(
@@ -99,7 +103,7 @@ def compare_candidates(
     cv = check_cv(search.cv, data.y, classifier=is_classifier(search))
     splits = list(cv.split(data.X, data.y, groups if takes_groups(cv) else None))
     results = Parallel(n_jobs=n_jobs)(
-        delayed(out_of_fold)(search.estimator, params, data, splits, seed % 2**30)
+        delayed(out_of_fold)(search.estimator, params, data, splits, model_seed(seed))
         for params in candidates
     )
     pooled = data.take(np.concatenate([test for _, test in splits]))

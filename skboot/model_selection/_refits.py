@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Computable
-from .._checks import Array, check_integer, check_seed
-from .._data import Data, make_data
-from .._notes import check_failures, failure_notes
+from .._arguments import make_data
+from .._checks import Array, check_integer
+from .._computable import Computable
+from .._data import Data
+from .._findings import check_failures, failure_notes
+from .._notes import Note
 from .._options import Options
-from .._runner import Job, Progress, run
-from ..exceptions import Note
+from .._progress import Progress
+from .._runner import Job, run
+from .._seeds import check_seed, model_seed
 from ..schemes._independent import IndependentPlan
 from ..targets._refit import Refitter
 
@@ -27,7 +30,7 @@ class Refits:
             )
         self.data: Data = make_data(X, y, **arguments)
         self.plan = IndependentPlan(self.data)
-        self.refitter = Refitter(owner.estimator, self.data, self.seed % 2**30)
+        self.refitter = Refitter(owner.estimator, self.data, model_seed(self.seed))
         self.notes: list[Note] = [*self.data.notes, *self.refitter.notes]
         self.n_failed = 0
 

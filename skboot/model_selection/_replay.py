@@ -11,7 +11,8 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import Tags, get_tags
 
 from .._checks import Array
-from .._data import Data, take_rows
+from .._containers import take_rows
+from .._data import Data
 from ..targets._refit import Refitter
 
 _RESPONSES = ("predict", "predict_proba", "decision_function")

@@ -10,14 +10,15 @@ from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.utils.validation import check_is_fitted
 
-from .._batch import Computable
 from .._checks import Array, check_choice, listing
-from .._data import Data, take_rows
-from .._notes import warn_once
-from .._runner import Stream, generator
+from .._computable import Computable, NoEstimate
+from .._containers import take_rows
+from .._data import Data
+from .._notes import Note, warn_once
+from .._seeds import Stream, generator
 from .._stored import plain_index
 from ..estimators._delegation import ROUTED, Wrapper
-from ..exceptions import MissingTermWarning, NoEstimate, Note
+from ..exceptions import MissingTermWarning
 from ..inference._distribution import Defaults, Description, Distribution
 from ..inference._quantiles import average
 from ..inference._sample import Sample

@@ -9,8 +9,8 @@ from sklearn.feature_selection import SelectFromModel, SelectorMixin
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._batch import Computable
 from .._checks import Array, check_between
+from .._computable import Computable
 from .._data import Data
 from .._notes import warn_once
 from .._numbers import column_names

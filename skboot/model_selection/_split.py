@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
+from .._arguments import make_data
 from .._batch import RowBatch
-from .._checks import Array, check_integer, check_seed
-from .._data import make_data
-from .._runner import Stream, generator
+from .._checks import Array, check_integer
+from .._seeds import Stream, check_seed, generator
 from ..schemes._independent import IndependentPlan
 
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from .._batch import Plan, Stack
 from .._checks import Array, check_integer, is_auto
 from .._data import Data, refuse
+from .._notes import Note
 from .._numbers import check_numbers
+from .._plan import Plan
+from .._stack import Stack
 from .._statistics.series import Autoregression
-from ..exceptions import Note, ReliabilityWarning
+from ..exceptions import ReliabilityWarning
 from ._base import Model, Scheme
 from ._block_length import near_unit_root
 from ._blocks import BlockPlan

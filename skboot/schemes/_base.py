@@ -6,9 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._batch import Plan
 from .._checks import Array
 from .._data import Data
+from .._plan import Plan
 
 
 class Model(Protocol):

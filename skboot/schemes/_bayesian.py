@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._batch import Arrays, Plan, RowBatch, Stack, Table
+from .._batch import RowBatch, Table
 from .._checks import Array
 from .._data import Data
+from .._plan import Plan
+from .._stack import Arrays, Stack
 from ._base import Model, Scheme
 from ._unit_plan import UnitPlan
 

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arguments import make_data
 from .._checks import Array, check_choice, check_integer
-from .._data import Data, make_data
+from .._data import Data
+from .._notes import Note
 from .._numbers import check_numbers, column_names
-from ..exceptions import Note, ReliabilityWarning
+from ..exceptions import ReliabilityWarning
 from ._base import Model
 
 RULES = ("politis_white", "hall_horowitz_jing")

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._batch import Arrays, CountBatch, Plan, RowBatch, Stack, Table, parts
+from .._batch import CountBatch, RowBatch, Table
 from .._checks import Array, check_choice
 from .._data import Data, refuse
+from .._pieces import parts
+from .._plan import Plan
+from .._stack import Arrays, Stack
 from ._base import Model, Scheme
 from ._block_length import choose_block_length
 from ._calendar import on_calendar, order_notes

@@ -4,8 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._data import Data, n_rows
-from ..exceptions import Note, ReliabilityWarning
+from .._containers import n_rows
+from .._data import Data
+from .._notes import Note
+from ..exceptions import ReliabilityWarning
 
 
 def _dates(values: Any) -> Any:

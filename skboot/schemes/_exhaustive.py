@@ -9,9 +9,11 @@ from math import comb, lgamma, log, prod
 import numpy as np
 from scipy.special import gammaln
 
-from .._batch import PIECE, Plan, RowBatch, Table, parts
+from .._batch import RowBatch, Table
 from .._checks import Array, check_integer
 from .._data import Data
+from .._pieces import PIECE, parts
+from .._plan import Plan
 from ._base import Model, Scheme
 from ._unit_plan import UnitPlan
 from ._units import UnitBatch, Units

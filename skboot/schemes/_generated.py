@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._batch import Arrays, Batch, Stack
+from .._batch import Batch
 from .._checks import Array
-from .._data import Data, Samples, like, like_samples, n_rows
+from .._containers import Samples, like, like_samples, n_rows
+from .._data import Data
+from .._stack import Arrays, Stack
 
 
 class ValueBatch(Batch):

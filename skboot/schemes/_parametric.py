@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Batch, Plan
+from .._arguments import make_data
+from .._batch import Batch
 from .._checks import Array
-from .._data import Data, Samples, make_data, refuse
+from .._containers import Samples
+from .._data import Data, refuse
 from .._numbers import check_numbers
+from .._plan import Plan
 from ._base import Model, Scheme
 from ._families import Family, is_family
 from ._generated import SampledBatch, ValueBatch

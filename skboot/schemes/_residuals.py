@@ -9,11 +9,15 @@ import numpy as np
 from scipy.special import chdtrc
 from scipy.stats import rankdata
 
-from .._batch import PIECE, Arrays, ResponseBatch, Stack, Table, parts
+from .._batch import ResponseBatch, Table
 from .._checks import Array, check_choice
-from .._data import Data, like, refuse
+from .._containers import like
+from .._data import Data, refuse
+from .._notes import Note
 from .._numbers import numeric_columns
-from ..exceptions import Note, ReliabilityWarning
+from .._pieces import PIECE, parts
+from .._stack import Arrays, Stack
+from ..exceptions import ReliabilityWarning
 from ._base import Model, Scheme
 from ._uniform import signs, uniform
 from ._unit_plan import UnitPlan

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._batch import Combination, CountBatch, Plan, RowBatch
+from .._batch import CountBatch, RowBatch
 from .._checks import Array, check_integer
 from .._data import Data
+from .._plan import Combination, Plan
 from ._base import Model, Scheme
 from ._leave_out import JACKKNIFE_INTERVALS
 from ._units import Units

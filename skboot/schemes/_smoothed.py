@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .._batch import Plan
 from .._checks import Array, check_between, is_auto
-from .._data import Data, Samples, refuse
+from .._containers import Samples
+from .._data import Data, refuse
 from .._numbers import check_numbers
+from .._plan import Plan
 from ._base import Model, Scheme
 from ._generated import ValueBatch
 from ._independent import IndependentPlan

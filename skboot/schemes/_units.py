@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._batch import KEPT, Arrays, RowBatch, Stack, Table, parts, tally
+from .._batch import RowBatch, Table, tally
 from .._checks import Array
 from .._data import Data
+from .._pieces import KEPT, parts
+from .._stack import Arrays, Stack
 
 
 class Units:

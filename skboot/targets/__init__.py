@@ -2,14 +2,16 @@
 
 from typing import Any
 
-from .._data import Data, make_data
+from .._arguments import make_data
+from .._data import Data
 from .._statistics import BUILT_IN, NUMPY_EQUIVALENTS
 from .._statistics.base import Statistic
 from ._base import Target
 from ._built_in import BuiltInTarget, suits_built_in
 from ._function import FunctionTarget
 from ._model import ModelTarget
-from ._statsmodels import StatsmodelsTarget, is_statsmodels, statsmodels_data
+from ._statsmodels import StatsmodelsTarget
+from ._statsmodels_input import is_statsmodels, statsmodels_data
 
 
 def gather_data(estimator: Any, X: Any, y: Any, **arguments: Any) -> Data:

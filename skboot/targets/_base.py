@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Computable
 from .._checks import Array
+from .._computable import Computable
 from .._data import Data
 from .._forms import Form
+from .._notes import Note
 from .._numbers import numeric_columns
-from ..exceptions import Note
 
 
 class Target(Computable):

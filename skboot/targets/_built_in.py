@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._batch import Arrays, Stack
 from .._checks import Array
-from .._data import Data, Samples, refuse
+from .._containers import Samples
+from .._data import Data, refuse
 from .._forms import Form, StatisticForm
 from .._numbers import as_floats, check_numbers, column_names
+from .._stack import Arrays, Stack
 from .._statistics.base import Statistic
 from .._stored import plain_index
 from .._terms import Terms, name_of, read_off, unique_names

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from .._batch import KEPT
 from .._checks import Array
+from .._computable import NoEstimate
 from .._design import Design
 from .._numbers import as_floats
-from ..exceptions import NoEstimate
+from .._pieces import KEPT
 
 SEPARATED = (
     "The data are separated: the predictors decide the response perfectly, so an "

@@ -24,7 +24,8 @@ from sklearn.preprocessing import TargetEncoder
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._checks import Array
-from .._data import Data, n_rows, take_rows
+from .._containers import n_rows, take_rows
+from .._data import Data
 from ._structure import nested
 
 Split = tuple[Array, Array]

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Arrays
 from .._checks import Array
-from .._data import Data, Samples, n_rows
+from .._containers import Samples, n_rows
+from .._data import Data
 from .._forms import Form, VectorizedForm
 from .._numbers import as_floats
+from .._stack import Arrays
 from .._statistics.custom import Vectorized
 from .._terms import Terms, name_of, read_off
 from ._base import Target

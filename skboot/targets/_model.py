@@ -13,12 +13,14 @@ from sklearn import linear_model
 from sklearn.base import is_classifier, is_regressor
 
 from .._checks import Array
+from .._computable import NoEstimate
 from .._data import Data
 from .._design import Design
 from .._forms import LinearForm
+from .._notes import Note
 from .._numbers import as_floats, column_names
 from .._terms import Terms, name_of, read_off
-from ..exceptions import NoEstimate, Note, ReliabilityWarning
+from ..exceptions import ReliabilityWarning
 from ._base import Target, score_products
 from ._components import components_of, reorder
 from ._estimable import PenalizedWatch, dense_design, free_direction, separated_rows
@@ -38,9 +40,10 @@ from ._parameters import (
     is_softmax,
     natural_attribute,
 )
-from ._refit import Fit, Refitter, every_weight_name
+from ._refit import Fit, Refitter
 from ._responses import ClassSampler, FamilySampler, adjusted_residuals
 from ._structure import counterparts, is_search, transform, unwrap
+from ._weights import every_weight_name
 
 
 class ModelTarget(Target):

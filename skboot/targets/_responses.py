@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._data import Data, like
+from .._containers import like
+from .._data import Data
 from .._forms import LinearForm
 from .._numbers import as_floats
 

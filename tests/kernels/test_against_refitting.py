@@ -264,7 +264,7 @@ def test_metrics(metric, seed, weighted, digits, label):
 @pytest.mark.parametrize("metric", METRICS)
 def test_metrics_need_no_call_for_each_resample(metric, monkeypatch):
     calls = []
-    from skboot.model_selection._metric import ScoreTarget
+    from skboot.model_selection._score_target import ScoreTarget
 
     monkeypatch.setattr(ScoreTarget, "fit", lambda *arguments: calls.append(1))
     y = np.arange(200) % 2

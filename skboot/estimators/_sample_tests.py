@@ -1,21 +1,22 @@
-"""Two questions that need no fitted estimator."""
+"""Tests of a statistic of one sample, of two, or of pairs."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._analysis import Analysis
-from .._checks import ALTERNATIVES, check_between, check_choice, check_seed
+from .._arguments import make_data
+from .._checks import ALTERNATIVES, check_between, check_choice
 from .._choice import SMALL_ROWS
-from .._data import Samples, make_data
+from .._containers import Samples
 from .._notes import warn_once
 from .._numbers import check_numbers
 from .._options import Options
+from .._seeds import check_seed, model_seed, separate_seed
 from ..inference._sample import Sample, Studentizer
 from ..schemes import Independent
 from ..targets import make_target
-from ._restrictions import TEST_RESAMPLES, TestResult, count_extreme
+from ._testing import TEST_RESAMPLES, TestResult, count_extreme
 
 
 def bootstrap_test(
@@ -92,7 +93,7 @@ def bootstrap_test(
 
     each = []
     for i, data in enumerate(samples):
-        target = make_target(statistic, None, data, seed % 2**30)
+        target = make_target(statistic, None, data, model_seed(seed))
         if len(target.names) > 1:
             raise ValueError(
                 f"The statistic has {len(target.names)} terms, but a test needs one. Pass "
@@ -101,7 +102,7 @@ def bootstrap_test(
         studentized = data.n <= SMALL_ROWS and target.smooth is not False
         interval = "symmetric" if studentized else "percentile"
         options = Options(n_resamples, interval, n_jobs=n_jobs, accelerate=False)
-        analysis = Analysis(target, Independent(), options, seed + 2**64 * i)
+        analysis = Analysis(target, Independent(), options, separate_seed(seed, i))
         warn_once(analysis.notes)
         sample = analysis.sample
         if sample.standard_errors is None or target.smooth is False:
@@ -124,41 +125,3 @@ def bootstrap_test(
 def _difference(a: Sample, b: Sample) -> Sample:
     own = Studentizer(np.hypot(a.studentizer.std_errors, b.studentizer.std_errors))
     return Sample(a.estimate - b.estimate, a.replicates - b.replicates, standard_errors=own)
-
-
-def bagged_variances(
-    x: Any, *, n_resamples: int = 1000, random_state: Any = None
-) -> pd.Series:
-    """Three bagged estimates of a population's variance (Cortés-Colón 1986).
-
-    Parameters
-    ----------
-    x : array-like of shape (n,)
-    n_resamples : int, default=1000
-    random_state : int, Generator or RandomState, default=None
-
-    Returns
-    -------
-    Series
-        The mean over resamples of: ``plain``, their variance with divisor n - 1;
-        ``unbiased``, that times n / (n - 1); and ``fixed_mean``, their mean square
-        about the data's mean.
-
-    Examples
-    --------
-    >>> from skboot import bagged_variances
-    >>> bagged_variances(range(10), n_resamples=20_000, random_state=0).round().tolist()
-    [8.0, 9.0, 8.0]
-    """
-    values = check_numbers(make_data(x).X, "x", "bagged_variances")
-    if values.shape[1] > 1:
-        raise ValueError(f"x has {values.shape[1]} columns. Pass one.")
-    n, centred = len(values), values - values.mean()
-    target = make_target("mean", None, make_data(np.hstack([centred, centred**2])), 0)
-    options = Options(n_resamples, "normal", accelerate=False)
-    analysis = Analysis(target, Independent(), options, check_seed(random_state))
-    mean, square = analysis.sample.replicates.T
-    plain = np.mean(square - mean**2) * n / (n - 1)
-    return pd.Series(
-        {"plain": plain, "unbiased": plain * n / (n - 1), "fixed_mean": square.mean()}
-    )

@@ -1,0 +1,37 @@
+"""The progress bar."""
+
+from __future__ import annotations
+
+import sys
+import time
+from typing import Any
+
+import numpy as np
+
+
+class Progress:
+    """A bar that appears at once if `show` is True, and after two seconds if "auto"."""
+
+    def __init__(self, show: bool | str = False) -> None:
+        watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+        delay = 2 if show == "auto" and watched else 0 if show is True else np.inf
+        self.due = time.monotonic() + delay
+        self.total = self.done = 0
+        self.bar: Any = None
+
+    def advance(self, count: int) -> None:
+        self.done += count
+        if self.bar is not None:
+            self.bar.total = self.total
+            self.bar.update(count)
+        elif time.monotonic() >= self.due:
+            from tqdm import tqdm
+
+            self.bar = tqdm(total=self.total, initial=self.done, unit="fit", leave=False)
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self.bar is not None:
+            self.bar.close()

@@ -1,0 +1,112 @@
+"""A metric, given by name or as a function, and what is known of scikit-learn's."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn import metrics
+
+from .._checks import Array
+from .._computable import NoEstimate
+from .._containers import take_rows
+from .._data import Data
+from .._forms import MetricForm
+from .._terms import name_of
+
+_RANKING = ("roc_auc_score", "average_precision_score")
+
+
+@dataclass(frozen=True)
+class Metric:
+    label: str
+    function: Callable[..., Any]
+    sign: float
+    keywords: dict[str, Any]
+    name: str | None
+    """The function's name in scikit-learn, if it is that function at its defaults."""
+    n_classes: int = 0
+    """The classes without which it means nothing."""
+
+    @classmethod
+    def of(cls, metric: Any, y: Any) -> Metric:
+        function, sign, keywords = (
+            _named(metric) if isinstance(metric, str) else (metric, 1, {})
+        )
+        if not callable(function) or hasattr(function, "set_score_request"):
+            raise TypeError(
+                f"metric={metric!r} is not a metric. Pass a name such as 'roc_auc', or a "
+                "function of (y_true, y_pred); a scorer takes a model instead."
+            )
+        own = name_of(function)
+        own = own if getattr(metrics, own, None) is function else ""
+        name = own if own and not keywords else None
+        classes = np.unique(y) if own and y.ndim == 1 else np.empty(0)
+        # Say what the classes are, since a resample may lack one.
+        if own == "log_loss" and len(classes):
+            keywords["labels"] = classes
+        if name in ("precision_score", "recall_score", "f1_score"):
+            keywords["zero_division"] = np.nan
+        needed = len(classes) if own in (*_RANKING, "balanced_accuracy_score") else 0
+        return cls(name_of(metric), function, sign, keywords, name, needed)
+
+    def on_rows(
+        self, y: Any, predictions: Any, rows: Array, weights: Array | None
+    ) -> float:
+        y = take_rows(y, rows)
+        if self.n_classes and len(pd.unique(y)) < self.n_classes:
+            raise NoEstimate(
+                f"A class is absent, and {self.label} needs them all. Pass strata=y_true."
+            )
+        keywords = (
+            self.keywords
+            if weights is None
+            else {**self.keywords, "sample_weight": weights}
+        )
+        value = self.function(y, take_rows(predictions, rows), **keywords)
+        if np.ndim(value):
+            raise TypeError(
+                f"{self.label} returned shape {np.shape(value)}, not one number. For "
+                "several, pass it to BootstrapVariance(...).fit(y_true, y_pred)."
+            )
+        return self.sign * float(value)
+
+    def form(self, y: Any, predictions: Sequence[Any], data: Data) -> MetricForm | None:
+        if self.name is None or y.ndim > 1:
+            return None
+        columns = [p[:, 1] if p.shape[1:] == (2,) else p for p in predictions]
+        if any(column.ndim > 1 for column in columns):
+            return None
+        table = np.column_stack([y, *columns])
+        if table.dtype.kind not in "biuf":  # Labels are coded in their sorted order.
+            labelled = all(column.dtype.kind in "OUS" for column in columns)
+            coded = np.unique(table.astype(str) if labelled else y, return_inverse=True)[1]
+            table = (
+                coded.reshape(table.shape)
+                if labelled
+                else np.column_stack([coded, *columns])
+            )
+        table = table.astype(float)
+        return MetricForm(self.name, table[:, 0], table[:, 1:], data.weights, self.sign)
+
+
+def _named(label: str) -> tuple[Any, float, dict[str, Any]]:
+    name, keywords = label.removeprefix("neg_"), {}
+    stem, _, suffix = name.rpartition("_")
+    if suffix in ("macro", "micro", "weighted", "samples"):
+        name, keywords["average"] = stem, suffix
+        stem, _, suffix = name.rpartition("_")
+    if suffix in ("ovr", "ovo"):
+        name, keywords["multi_class"] = stem, suffix
+    for candidate in (name, f"{name}_score", f"{name}_loss"):
+        function = getattr(metrics, candidate, None)
+        if inspect.isfunction(function):
+            return function, -1 if label.startswith("neg_") else 1, keywords
+    raise ValueError(
+        f"metric={label!r} is not a metric of scikit-learn. Pass a name such as "
+        "'accuracy', 'roc_auc' or 'mean_squared_error', or a function."
+    )

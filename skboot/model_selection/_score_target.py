@@ -1,0 +1,69 @@
+"""The target whose terms are scores of fixed predictions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import Array
+from .._data import Data
+from .._forms import MetricForm
+from ..targets._base import Target
+from ._split import out_of_bag
+
+Score = Callable[[Array, Array | None], float]
+"""One model's score on the given rows, with their weights."""
+
+
+class ScoreTarget(Target):
+    """Scores of fixed predictions. Its data are the rows' positions.
+
+    With `select`, a last term is the out-of-bag score of the resample's best model.
+    """
+
+    label = "the metric"
+    missing_hint = "Pass strata= with the true classes to keep each in every resample."
+
+    def __init__(
+        self,
+        data: Data,
+        names: Sequence[str],
+        scores: Sequence[Score],
+        form: MetricForm | None,
+        select: bool = False,
+    ) -> None:
+        super().__init__(data, 0)
+        self.scores, self.select = scores, select
+        self._form = form and replace(form, select=select)
+        self.estimate = self._scores(data)
+        if not np.isfinite(self.estimate).all():
+            raise ValueError(
+                "The metric is not defined on the full data. Check that each class is "
+                "both present and predicted."
+            )
+        self.names = (*names, "selected") if select else tuple(names)
+        if select:
+            self.estimate = np.append(self.estimate, self.estimate.max())
+
+    def _scores(self, data: Data) -> Array:
+        return np.array([score(data.X, data.weights) for score in self.scores])
+
+    def fit(self, data: Data, seed: int) -> Array:
+        return self._scores(data)
+
+    def terms(self, fit: Array, data: Data) -> Array:
+        if not self.select:
+            return fit
+        rest = self.data.take(out_of_bag(data.X, self.data.n))
+        try:
+            score = (
+                self.scores[int(MetricForm.best(fit))](rest.X, rest.weights)
+                if rest.n
+                else np.nan
+            )
+        except ValueError:  # Too few rows, or classes, are left to score.
+            score = np.nan
+        return np.append(fit, score)
+
+    def form(self, fixed_design: bool = False) -> MetricForm | None:
+        return self._form
