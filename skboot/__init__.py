@@ -1,6 +1,6 @@
 """Bootstrap and jackknife uncertainty for any statistic or scikit-learn model."""
 
-from . import datasets, exceptions, schemes, statistics
+from . import datasets, exceptions, model_selection, plots, schemes, simulation, statistics
 from ._containers import Samples
 from .estimators._autoregressive import AutoregressiveBootstrap
 from .estimators._bagging import bagged_variances
@@ -11,7 +11,7 @@ from .estimators._residual import ResidualBootstrapRegressor
 from .estimators._sample_tests import bootstrap_test
 from .inference._distribution import Distribution
 from .inference._monte_carlo import p_value_range, required_resamples
-from .inference._variance import QuantileSpread, Truncated
+from .inference._variance_choices import QuantileSpread, Truncated
 from .report._summary import Summary
 from .schemes._block_length import optimal_block_length
 
@@ -32,9 +32,12 @@ __all__ = [
     "bootstrap_test",
     "datasets",
     "exceptions",
+    "model_selection",
     "optimal_block_length",
     "p_value_range",
+    "plots",
     "required_resamples",
     "schemes",
+    "simulation",
     "statistics",
 ]

@@ -8,10 +8,11 @@ from ._checks import Array
 from ._forms import Formula
 from ._plan import Plan
 from .inference._quantiles import average
+from .inference._variance import JackknifeRule
 
 EXACT_UP_TO = 100
 """Up to this many units, each is left out in turn."""
-MOST_KEPT = 500
+MOST_GROUPS = 500
 """Beyond this many, influence values are added up in random groups. That changes
 the acceleration by about 0.001, and keeps a fitted object small."""
 
@@ -30,21 +31,18 @@ def influence_values(
     most = max(n_resamples // 10, min(n_resamples, 20))
     if plan.n_units <= min(EXACT_UP_TO, n_resamples):
         most = plan.n_units
-    jackknife = plan.jackknife(min(most, MOST_KEPT), rng)
+    jackknife = plan.jackknife(min(most, MOST_GROUPS), rng)
     if jackknife is None or jackknife.combination is None:
         return None
-    values, strata = evaluate(jackknife), jackknife.combination.strata
-    influence = np.empty_like(values)
-    for stratum, size in enumerate(np.bincount(strata)):
-        own = values[strata == stratum]
-        influence[strata == stratum] = (average(own) - own) * (size - 1) / size
-    return np.nan_to_num(influence)
+    rule = JackknifeRule(*jackknife.combination)
+    sizes = np.bincount(rule.strata)[rule.strata, None]
+    return np.nan_to_num(rule.influence(evaluate(jackknife)) / sizes)
 
 
 def _grouped(influence: Array, rng: np.random.Generator) -> Array:
-    if len(influence) <= MOST_KEPT:
+    if len(influence) <= MOST_GROUPS:
         return influence
-    group = rng.permutation(len(influence)) % MOST_KEPT
+    group = rng.permutation(len(influence)) % MOST_GROUPS
     return np.stack([np.bincount(group, column) for column in influence.T], axis=1)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from . import _choice, _findings
 from ._acceleration import influence_values, projected_scores
 from ._checks import Array, is_auto
-from ._forms import StatisticForm
+from ._forms import Form, StatisticForm
 from ._notes import Note, warn_once
 from ._options import Options
 from ._plan import Plan
@@ -22,12 +22,13 @@ from ._studentize import ByFormula, WithStandardErrors, linearized
 from .exceptions import MonteCarloWarning
 from .inference._binning import Bins
 from .inference._diagnostics import diagnose, tail_notes
-from .inference._distribution import Defaults, Description, Distribution
+from .inference._inference import Defaults, Description, Inference
 from .inference._intervals import STUDENTIZED, check_method
-from .inference._monte_carlo import MOST
+from .inference._monte_carlo import MOST_AUTO
 from .inference._quantiles import average
-from .inference._sample import Sample, Studentizer
-from .inference._variance import Jackknife, VarianceRule, check_variance
+from .inference._replication import Replication, Studentizer
+from .inference._variance import JackknifeRule, VarianceRule
+from .inference._variance_choices import check_variance
 from .kernels import Kernel, Shortcut, find_kernel
 from .schemes._base import Scheme
 from .schemes._independent import IndependentPlan
@@ -55,13 +56,13 @@ class Analysis:
         target, rng = self.target, generator(self.seed, Stream.PLAN)
         self.plan = plan = self.scheme._plan(target.data, target, rng)
         self._check()
-        self.form = target.form(fixed_design=plan.moves == "responses")
+        self.form = self._form(plan)
         self.formula = None if self.form is None else self.form.formula(plan)
         self.notes = [*target.data.notes, *target.notes, *plan.notes]
         with Progress(self.options.progress) as self.progress:
             self.job = self._job(keep)
-            self.outcome, sample = self._resample()
-            self.sample = self._completed(sample)
+            self.outcome, replication = self._resample()
+            self.replication = self._completed(replication)
         self.defaults = self._defaults()
         self.notes += self._later_notes()
 
@@ -69,10 +70,10 @@ class Analysis:
     def engine(self) -> str:
         return "refit" if self.job.kernel is None else self.job.kernel.name
 
-    def distribution(self, title: str, *, testable: bool = True) -> Distribution:
+    def inference(self, title: str, *, testable: bool = True) -> Inference:
         """The result. Making it gives the fit's warnings."""
         warn_once(self.notes)
-        outcome, rule = self.outcome, self.sample.rule
+        outcome, rule = self.outcome, self.replication.rule
         count = f"{outcome.size:,}" + (" (all)" if self.plan.exact else "")
         if outcome.n_failed:
             count += f", of which {outcome.n_failed:,} failed"
@@ -81,7 +82,7 @@ class Analysis:
             header.append(("Variance", rule.label))
         texts = tuple(note.text for note in self.notes)
         description = Description(title, tuple(header), texts, testable)
-        return Distribution(self.sample, self.target.names, self.defaults, description)
+        return Inference(self.replication, self.target.names, self.defaults, description)
 
     def _check(self) -> None:
         plan, options = self.plan, self.options
@@ -113,7 +114,7 @@ class Analysis:
     def _job(self, keep: int) -> Job:
         """Decide how replicates are computed, and how they are studentized."""
         plan, target, options = self.plan, self.target, self.options
-        job = Job(plan, target, self.seed, raises=options.on_failure == "raise", keep=keep)
+        job = Job(plan, target, self.seed, raises=options.raises, keep=keep)
         asked = options.interval in STUDENTIZED
         wanted = asked or _choice.is_small(plan, len(target.names))
         if options.std_error is not None:
@@ -133,14 +134,18 @@ class Analysis:
             job.condense = self._bins(job)
         return job
 
+    def _form(self, plan: Plan) -> Form | None:
+        return self.target.form(fixed_design=plan.moves == "responses")
+
     def _allows(self, method: str) -> bool:
         return self.plan.methods is None or method in self.plan.methods
 
     def _kernel(self, plan: Plan, shortcuts: bool = False) -> Kernel | Shortcut | None:
         if self.options.engine == "refit":
             return None
-        form = self.target.form(fixed_design=plan.moves == "responses")
-        return find_kernel(form, plan, self.target.estimate, shortcuts=shortcuts)
+        return find_kernel(
+            self._form(plan), plan, self.target.estimate, shortcuts=shortcuts
+        )
 
     def _bins(self, job: Job) -> Bins:
         plain = isinstance(self.form, StatisticForm) and self.form.outer is None
@@ -163,7 +168,7 @@ class Analysis:
         n_jobs = self.options.n_jobs
         return run(job, stop, start=start, n_jobs=n_jobs, progress=self.progress)
 
-    def _resample(self) -> tuple[Outcome, Sample]:
+    def _resample(self) -> tuple[Outcome, Replication]:
         grows = is_auto(self.options.n_resamples) and self.plan.size is None
         count = self.plan.size or self.options.n_resamples
         if grows:
@@ -171,29 +176,29 @@ class Analysis:
         outcome = self._run(self.job, count)
         while True:
             _findings.check_failures(outcome)
-            sample = self._sample(outcome)
+            replication = self._replication(outcome)
             if not grows:
-                return outcome, sample
-            needed = _choice.needed_resamples(sample, self._unselected(sample))
+                return outcome, replication
+            needed = _choice.needed_resamples(replication, self._unselected(replication))
             if needed <= outcome.size:
-                return outcome, sample
-            if outcome.size >= MOST:
+                return outcome, replication
+            if outcome.size >= MOST_AUTO:
                 text = (
-                    f"The replicates' tails are so heavy that {MOST:,} resamples, the "
+                    f"The replicates' tails are so heavy that {MOST_AUTO:,} resamples, the "
                     'most that "auto" takes, leave much Monte Carlo error in the '
                     'variance. Pass variance="truncated".'
                 )
                 self.notes.append(Note(text, MonteCarloWarning))
-                return outcome, sample
-            stop = min(needed, 3 * outcome.size, MOST)
+                return outcome, replication
+            stop = min(needed, 3 * outcome.size, MOST_AUTO)
             outcome.extend(self._run(self.job, stop, start=outcome.size))
 
-    def _sample(self, outcome: Outcome) -> Sample:
+    def _replication(self, outcome: Outcome) -> Replication:
         plan, estimate = self.plan, self.target.estimate
         rule = check_variance(self.options.variance)
-        if (combination := plan.combination) is not None:
-            rule = Jackknife(combination.strata, combination.variance, combination.bias)
-        make = partial(Sample, estimate, rule=rule, df=plan.df, exact=plan.exact)
+        if plan.combination is not None:
+            rule = JackknifeRule(*plan.combination)
+        make = partial(Replication, estimate, rule=rule, df=plan.df, exact=plan.exact)
         if isinstance(self.job.condense, Bins):
             quantiles, moments, mass = self.job.condense.read(np.asarray(outcome.totals))
             self.lost = 1 - mass
@@ -204,24 +209,28 @@ class Analysis:
         self.lost = 1.0 if weights is None else float(weights[failed].sum())
         return make(replicates, weights)
 
-    def _unselected(self, sample: Sample) -> Array:
+    def _unselected(self, replication: Replication) -> Array:
         """The terms that a selector or a lasso often sets to zero."""
-        zero = average((sample.replicates == 0) * 1.0) > 0.3
+        zero = average((replication.replicates == 0) * 1.0) > 0.3
         return zero & self.target.sparse_terms
 
-    def _completed(self, sample: Sample) -> Sample:
+    def _completed(self, replication: Replication) -> Replication:
         """Add the centre, the standard errors and the influence values."""
         plan, centre = self.plan, self._centre()
-        sample = replace(sample, centre=centre, standard_errors=self._studentizer(sample))
+        replication = replace(
+            replication, centre=centre, studentizer=self._studentizer(replication)
+        )
         if not (self._allows("bca") and self.options.accelerate):
-            return sample
-        count = len(sample.replicates)
+            return replication
+        count = len(replication.replicates)
         if plan.has_scores:
-            influence = projected_scores(self.outcome.side("scores"), sample.replicates)
-            return replace(sample, influence=influence, skew_factor=np.sqrt(count))
+            influence = projected_scores(
+                self.outcome.side("scores"), replication.replicates
+            )
+            return replace(replication, influence=influence, skew_factor=np.sqrt(count))
         rng = generator(self.seed, Stream.AUXILIARY)
         values = influence_values(plan, self.formula, count, rng, self._auxiliary)
-        return replace(sample, influence=values)
+        return replace(replication, influence=values)
 
     def _centre(self) -> Array | None:
         if (frequencies := self.plan.frequencies()) is None:
@@ -231,10 +240,14 @@ class Analysis:
         influence = np.nan_to_num(self.formula.data_influence)
         return self.target.estimate + (frequencies - 1) @ influence
 
-    def _studentizer(self, sample: Sample) -> Studentizer | None:
-        job, k = self.job, len(sample.estimate)
+    def _studentizer(self, replication: Replication) -> Studentizer | None:
+        job, k = self.job, len(replication.estimate)
         if isinstance(job.target, WithStandardErrors):
-            own = sample.std_error if job.target.std_error is None else job.target.std_error
+            own = (
+                replication.std_error
+                if job.target.std_error is None
+                else job.target.std_error
+            )
             return Studentizer(np.vstack([own, np.vstack(self.outcome.values)[:, k:]]))
         if not isinstance(side := job.sides.get("covariance"), ByFormula):
             return None
@@ -243,7 +256,7 @@ class Analysis:
         return Studentizer.of(kept) if kept.ndim == 3 else Studentizer(np.sqrt(kept))
 
     def _defaults(self) -> Defaults:
-        options, plan, sample = self.options, self.plan, self.sample
+        options, plan, replication = self.options, self.plan, self.replication
         defaults = Defaults(
             options.interval, options.confidence_level, allowed=plan.methods
         )
@@ -253,7 +266,7 @@ class Analysis:
         by_formula = side.formula if isinstance(side, ByFormula) else None
         supplied = options.std_error is not None
         method = _choice.choose_interval(plan, self.form, by_formula, supplied)
-        if method in STUDENTIZED and _choice.is_erratic(sample):
+        if method in STUDENTIZED and _choice.is_erratic(replication):
             method = _choice.plain_interval(plan)
             text = "Some resamples have a standard error of 0, so none is studentized."
             self.notes.append(Note(text))
@@ -261,26 +274,34 @@ class Analysis:
             return replace(defaults, method=method)
         statistic = self.form.statistic
         low, high = statistic.bounds
-        inside = (sample.estimate > low + 1e-12) & (sample.estimate < high - 1e-12)
-        within = not ((sample.replicates < low) | (sample.replicates > high)).any()
+        inside = (replication.estimate > low + 1e-12) & (
+            replication.estimate < high - 1e-12
+        )
+        within = not (
+            (replication.replicates < low) | (replication.replicates > high)
+        ).any()
         scaled = method in (*STUDENTIZED, "t", "basic") and inside.all() and within
         scale = statistic.scale if scaled else None
         return replace(defaults, method=method, scale=scale, bounds=statistic.bounds)
 
     def _later_notes(self) -> Iterator[Note]:
-        sample, plan, method = self.sample, self.plan, self.defaults.method
+        replication, plan, method = self.replication, self.plan, self.defaults.method
         target, outcome = self.target, self.outcome
-        if plan.moves == "weights" and not sample.std_error.any() and target.smooth is None:
+        if (
+            plan.moves == "weights"
+            and not replication.std_error.any()
+            and target.smooth is None
+        ):
             raise ValueError(
                 f"{target.label} gives the same result under any weights, so it ignores "
                 "them. Use the default scheme, which repeats rows instead."
             )
         yield from _findings.failure_notes(outcome, self.lost)
         if not plan.binned:
-            yield from _findings.missing_notes(sample, target, outcome.n_failed)
-        yield from _findings.scheme_notes(sample, plan, target)
-        unselected = self._unselected(sample)
+            yield from _findings.missing_notes(replication, target, outcome.n_failed)
+        yield from _findings.scheme_notes(replication, plan, target)
+        unselected = self._unselected(replication)
         yield from diagnose(
-            sample, target.names, method, unselected, plan.interval == "basic"
+            replication, target.names, method, unselected, plan.interval == "basic"
         )
-        yield from tail_notes(sample, method, (1 - self.defaults.level) / 2)
+        yield from tail_notes(replication, method, (1 - self.defaults.level) / 2)

@@ -52,6 +52,20 @@ def check_between(
     raise ValueError(f"{name}={value!r} is not allowed. Pass a number {span}{hint}.")
 
 
+def check_each(name: str, values: Any, count: int, what: str) -> Array:
+    """One number for each of `count` things, from that many or from one for all."""
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if numbers.shape not in ((), (count,)) or np.isnan(numbers).any():
+        raise ValueError(
+            f"{name}={values!r} does not fit the {count} {what}(s). Pass one number, or "
+            f"one for each {what}."
+        )
+    return np.broadcast_to(numbers, count)
+
+
 def check_level(level: Any) -> float:
     return check_between("confidence_level", level, 0, 1)
 

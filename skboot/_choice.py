@@ -10,9 +10,9 @@ from ._checks import Array, is_auto
 from ._forms import Form, Formula, StatisticForm
 from ._options import Options
 from ._plan import Plan
-from .inference._monte_carlo import FEWEST, required_resamples
+from .inference._monte_carlo import FEWEST_AUTO, required_resamples
 from .inference._quantiles import average
-from .inference._sample import Sample
+from .inference._replication import Replication
 
 SMALL_ROWS = 1000
 FEW_UNITS = 50
@@ -29,7 +29,7 @@ def linearizes(plan: Plan, k: int, options: Options) -> bool:
 
     Without studentizing they cover far too seldom. It at most doubles the fits.
     """
-    count = FEWEST if is_auto(options.n_resamples) else options.n_resamples
+    count = FEWEST_AUTO if is_auto(options.n_resamples) else options.n_resamples
     blocks = plan.unit == "blocks" and plan.combination is None
     cheap = plan.data.n <= min(SMALL_ROWS, count) and k <= FEW_TERMS
     return blocks and cheap and is_auto(options.interval)
@@ -58,23 +58,23 @@ def plain_interval(plan: Plan) -> str:
     return "t" if plan.moves == "responses" or plan.serial else "widened"
 
 
-def is_erratic(sample: Sample) -> bool:
+def is_erratic(replication: Replication) -> bool:
     """Whether so many resamples lack a standard error that studentizing misleads."""
-    own = sample.studentizer.std_error
-    unusable = (sample.std_error > 0) & ~(own > 1e-6 * sample.std_error)
-    share = average(sample.degenerate * 1.0, sample.weights)
+    own = replication.std_errors[0]
+    unusable = (replication.std_error > 0) & ~(own > 1e-6 * replication.std_error)
+    share = average(replication.degenerate * 1.0, replication.weights)
     return bool(unusable.any() or share.max() > 0.005)
 
 
 def first_resamples(k: int) -> int:
-    return _rounded(max(FEWEST, required_resamples(n_terms=k)))
+    return _rounded(max(FEWEST_AUTO, required_resamples(n_terms=k)))
 
 
-def needed_resamples(sample: Sample, skipped: Array) -> int:
+def needed_resamples(replication: Replication, skipped: Array) -> int:
     """Enough for the term with the heaviest tails, allowing for missing replicates."""
-    count, k = sample.replicates.shape
-    usable = (sample.n_valid > 1) & ~skipped
-    noise = np.nan_to_num(sample.variance_noise**2 * count)[usable].max(initial=0)
+    count, k = replication.replicates.shape
+    usable = (replication.n_valid > 1) & ~skipped
+    noise = np.nan_to_num(replication.variance_noise**2 * count)[usable].max(initial=0)
     # The kurtosis is itself estimated, and more often too low than too high.
     excess = max(0.0, noise - 2.2)
     return _rounded(required_resamples(n_terms=k, kurtosis=1 + noise + 0.75 * excess))

@@ -46,11 +46,14 @@ class Data:
         return self.weights * self.emphasis
 
     @property
+    def samples(self) -> tuple[Any, ...]:
+        """Each of several `Samples`, or X as the only one."""
+        return self.X.samples if isinstance(self.X, Samples) else (self.X,)
+
+    @property
     def arguments(self) -> tuple[Any, ...]:
         """What a function of the data is called with."""
-        if isinstance(self.X, Samples):
-            return self.X.samples
-        return (self.X,) if self.y is None else (self.X, self.y)
+        return self.samples if self.y is None else (self.X, self.y)
 
     def take(self, rows: Array) -> Data:
         return Data(

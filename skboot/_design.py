@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ._checks import Array
+from ._numbers import patternless
 from ._pieces import CHUNK, parts
 
 RANK_TOLERANCE = 1e-11
@@ -68,7 +69,7 @@ class Design:
         It is zero exactly at those that can be estimated.
         """
         null = self.vectors[:, self.rank :]
-        mixed = null @ (null.T @ np.sin(np.arange(1, len(null) + 1) ** 2))
+        mixed = null @ (null.T @ patternless(len(null)))
         slopes = np.where(np.linalg.norm(null, axis=1) > 1e-7, mixed, 0) / self.norms
         level = float(-self.mean @ slopes)
         if abs(level) <= 1e-7 * (np.abs(self.mean) @ np.abs(slopes)):

@@ -7,8 +7,10 @@ import numpy as np
 from ._checks import listing
 from ._notes import Note
 from ._numbers import numeric_columns
+from ._options import Options
 from ._plan import Plan
-from ._runner import Outcome
+from ._progress import Progress
+from ._runner import Job, Outcome, run
 from .exceptions import (
     MissingTermWarning,
     ReliabilityWarning,
@@ -16,10 +18,10 @@ from .exceptions import (
     ResampleWarning,
 )
 from .inference._diagnostics import rough_jackknife
-from .inference._sample import Sample
+from .inference._replication import Replication
 from .targets import Target
 
-FEW_UNITS = {"clusters": 8, "blocks": 5}
+TOO_FEW = {"clusters": 8, "blocks": 5}
 
 
 def check_failures(outcome: Outcome, needed: int = 0) -> None:
@@ -30,6 +32,14 @@ def check_failures(outcome: Outcome, needed: int = 0) -> None:
             'result. Pass on_failure="raise" to see where, and strata= if a rare class '
             f"or level is to blame. The first cause: {outcome.cause}"
         )
+
+
+def run_checked(job: Job, count: int, options: Options) -> Outcome:
+    """Run a fixed number of resamples, and raise if too many of them fail."""
+    with Progress(options.progress) as progress:
+        outcome = run(job, count, n_jobs=options.n_jobs, progress=progress)
+    check_failures(outcome, needed=2)
+    return outcome
 
 
 def failure_notes(outcome: Outcome, lost: float) -> Iterator[Note]:
@@ -50,8 +60,10 @@ def failure_notes(outcome: Outcome, lost: float) -> Iterator[Note]:
         yield Note(text, ResampleWarning)
 
 
-def missing_notes(sample: Sample, target: Target, n_failed: int) -> Iterator[Note]:
-    names, unknown = np.array(target.names), np.isnan(sample.estimate)
+def missing_notes(
+    replication: Replication, target: Target, n_failed: int
+) -> Iterator[Note]:
+    names, unknown = np.array(target.names), np.isnan(replication.estimate)
     if unknown.any():
         text = (
             f"{listing(names[unknown])} cannot be estimated from the data. In a linear "
@@ -59,24 +71,24 @@ def missing_notes(sample: Sample, target: Target, n_failed: int) -> Iterator[Not
             '(drop="first" in a one-hot encoder), or use a penalty.'
         )
         yield Note(text, MissingTermWarning)
-    absent = len(sample.replicates) - n_failed - sample.n_valid
+    absent = len(replication.replicates) - n_failed - replication.n_valid
     if (partly := (absent > 0) & ~unknown).any():
         text = (
             f"{listing(names[partly])} could not be estimated in up to "
-            f"{absent[partly].max():,} of {len(sample.replicates):,} resamples, and the "
-            f"results rest on the others. {target.missing_hint}"
+            f"{absent[partly].max():,} of {len(replication.replicates):,} resamples, and "
+            f"the results rest on the others. {target.missing_hint}"
         )
         yield Note(text, MissingTermWarning)
 
 
-def scheme_notes(sample: Sample, plan: Plan, target: Target) -> Iterator[Note]:
+def scheme_notes(replication: Replication, plan: Plan, target: Target) -> Iterator[Note]:
     if target.expects_dependence and plan.unit == "rows":
         text = (
             "The result's cov_type allows for dependent rows, but single rows were "
             "resampled. Pass groups= to fit, or use BlockBootstrap."
         )
         yield Note(text, ReliabilityWarning)
-    if plan.n_units < FEW_UNITS.get(plan.unit, 0):
+    if plan.n_units < TOO_FEW.get(plan.unit, 0):
         remedy = "shorter blocks"
         if plan.unit == "clusters":
             remedy = "the cluster wild test of ResidualBootstrapRegressor"
@@ -91,7 +103,7 @@ def scheme_notes(sample: Sample, plan: Plan, target: Target) -> Iterator[Note]:
             f"{target.label} measures. Use BlockBootstrap or AutoregressiveBootstrap."
         )
         yield Note(text, ReliabilityWarning)
-    if plan.leaves_out_one_row and not target.smooth and _looks_rough(sample, target):
+    if plan.leaves_out_one_row and not target.smooth and _looks_rough(replication, target):
         text = (
             "The statistic is not smooth, like a quantile, so leaving out one row gives "
             "an unreliable standard error (often 0). Use BootstrapVariance, or pass "
@@ -100,12 +112,12 @@ def scheme_notes(sample: Sample, plan: Plan, target: Target) -> Iterator[Note]:
         yield Note(text, ReliabilityWarning)
 
 
-def _looks_rough(sample: Sample, target: Target) -> bool:
+def _looks_rough(replication: Replication, target: Target) -> bool:
     if target.smooth is not None:
         return not target.smooth
-    if target.sparse_terms or not (rough := rough_jackknife(sample)).any():
+    if target.sparse_terms or not (rough := rough_jackknife(replication)).any():
         return False
     # A share or a count also has few values, but only if the data are as discrete.
     columns = [numeric_columns(part)[:2000] for part in target.data.arguments]
     varied = max(len(np.unique(part, axis=0)) for part in columns) > 4
-    return varied and bool((rough & (sample.std_error > 0)).any() or rough.all())
+    return varied and bool((rough & (replication.std_error > 0)).any() or rough.all())

@@ -180,6 +180,7 @@ class LinearForm(Formula):
 
     @cached_property
     def data_influence(self) -> Array:
+        """As `influence` gives it, but in pieces: the data may be large."""
         spare = 1 - self.leverage(self.inverse)
         scale = np.divide(self.mass, spare, out=np.zeros(len(spare)), where=spare > 1e-6)
         pull, through = self.residuals * scale[:, None], self.inverse @ self.back.T
@@ -211,6 +212,11 @@ class LinearForm(Formula):
         return Z @ (inverse @ self.back.T), residuals - Z @ step, leverage
 
 
+def least_squares(form: Form | None) -> LinearForm | None:
+    """The form, if it is that of least squares or of ridge regression."""
+    return form if isinstance(form, LinearForm) and form.family == "gaussian" else None
+
+
 @dataclass(eq=False)
 class VectorizedForm(Form):
     """A function of arrays that works along their last axis."""
@@ -219,6 +225,9 @@ class VectorizedForm(Form):
     arrays: Arrays
     layout: list[tuple[slice, slice | int]]
     """The rows and columns of the arrays that make each argument."""
+
+
+RANKING_METRICS = ("roc_auc_score", "average_precision_score")
 
 
 @dataclass(eq=False)
@@ -235,8 +244,12 @@ class MetricForm(Form):
     """Whether to add, as a last term, the out-of-bag score of the best model."""
 
     @staticmethod
-    def best(scores: Array) -> Array:
-        """The first model, along the last axis, that only rounding keeps from the top."""
+    def at_top(scores: Array) -> Array:
+        """The models, along the last axis, that only rounding keeps from the top."""
         scores = np.nan_to_num(scores, nan=-np.inf)
         top = scores.max(axis=-1, keepdims=True)
-        return (scores >= top - 1e-12 * np.abs(top)).argmax(axis=-1)
+        return scores >= top - 1e-12 * np.abs(top)
+
+    @classmethod
+    def best(cls, scores: Array) -> Array:
+        return cls.at_top(scores).argmax(axis=-1)

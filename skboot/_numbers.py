@@ -89,3 +89,8 @@ def _not_numbers(column: pd.Series) -> str | None:
     kind = pd.api.types.infer_dtype(column.astype(object), skipna=True)
     numeric = ("floating", "integer", "mixed-integer-float", "decimal", "boolean")
     return None if kind in (*numeric, "empty") else kind.replace("string", "text")
+
+
+def patternless(count: int) -> Array:
+    """Fixed numbers to which no direction in real data is orthogonal by design."""
+    return np.sin(np.arange(1, count + 1) ** 2)

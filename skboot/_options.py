@@ -6,7 +6,7 @@ from typing import Any
 
 from ._checks import check_choice, check_integer, check_level, is_auto, is_integer
 from .inference._intervals import LABELS
-from .inference._variance import check_variance
+from .inference._variance_choices import check_variance
 
 MOST_RESAMPLES = 10**7
 
@@ -52,6 +52,10 @@ class Options:
             raise ValueError(
                 f'progress={self.progress!r} is not allowed. Pass True, False or "auto".'
             )
+
+    @property
+    def raises(self) -> bool:
+        return self.on_failure == "raise"
 
     @classmethod
     def of(cls, estimator: Any) -> "Options":

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,8 +13,7 @@ from ._notes import Note
 from ._pieces import CHUNK
 
 
-@dataclass(frozen=True)
-class Combination:
+class Combination(NamedTuple):
     """How the replicates of a jackknife, or of sections, give variance and bias.
 
     Within each stratum, the replicates' mean square about their mean is multiplied
@@ -53,7 +51,9 @@ class Plan:
     takes_n_resamples = False
     """Whether its `size` already allows for the user's ``n_resamples``."""
     leaves_out_one_row = False
+    block_length: int | None = None
     has_scores = False
+    """Whether it draws from a fitted family, and so has likelihood `scores`."""
     combination: Combination | None = None
     notes: tuple[Note, ...] = ()
 

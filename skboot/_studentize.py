@@ -21,7 +21,7 @@ from ._stack import Arrays, Stack
 from ._statistics.moments import Mean
 from ._terms import Terms
 from .inference._quantiles import average
-from .inference._sample import Sample
+from .inference._replication import Replication
 from .schemes._base import Scheme
 from .targets import Target
 
@@ -131,4 +131,6 @@ class WithStandardErrors(Computable):
             return np.concatenate([values, self._in_order(self.aligner.align(own))])
         plan = self.scheme._plan(data, self.target, generator(seed, Stream.PLAN))
         inner = run(Job(plan, self.target, seed), INNER_RESAMPLES)
-        return np.concatenate([values, Sample(values, np.vstack(inner.values)).std_error])
+        return np.concatenate(
+            [values, Replication(values, np.vstack(inner.values)).std_error]
+        )

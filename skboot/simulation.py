@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import product
 from typing import Any
@@ -100,7 +100,7 @@ def simulate(
     >>> bool((abs(table["coverage"] - 0.95) < 3 * table["coverage_error"]).all())
     True
     """
-    Options(n_jobs=n_jobs, progress=progress)
+    Options(n_jobs=n_jobs, progress=progress)  # Making it checks the two.
     check_integer("n_samples", n_samples, 2)
     seed, named = check_seed(random_state), _named(estimators)
     if not (
@@ -113,30 +113,32 @@ def simulate(
     counts = [None] if n_resamples is None else _integers("n_resamples", n_resamples)
     rows, samples = [], []
     with Progress(progress) as bar:
-        for name, size in product(named, _integers("n", n)):
-            own = _takes_n_resamples(named[name])
-            for count in counts if own else [None]:
-                estimator = clone(named[name])
-                if count is not None:
-                    estimator.set_params(n_resamples=count)
-                plan = _Population(population, size)
-                trial = _Trial(estimator, truth, plan.make(np.random.default_rng(seed)))
-                job = Job(plan, trial, separate_seed(seed, size))
-                outcome = run(job, n_samples, n_jobs=n_jobs, progress=bar)
-                check_failures(outcome, needed=2)
-                values = np.vstack(outcome.values).reshape(n_samples, len(trial.truth), -1)
-                count = getattr(estimator, "n_resamples", None)
-                count = count if is_integer(count) else np.nan
-                keys = {"estimator": name, "n": size, "n_resamples": count}
-                for j, (term, true) in enumerate(trial.truth.items()):
-                    each = pd.DataFrame(values[:, j, : len(_FIELDS)], columns=_FIELDS)
-                    sketches = values[:, j, len(_FIELDS) :]
-                    rows.append({**keys, "term": term, **_scores(each, sketches, true)})
-                    samples.append(
-                        pd.DataFrame({**keys, "term": term, "truth": true, **each})
-                    )
+        for keys, estimator in _cells(named, _integers("n", n), counts):
+            plan = _Population(population, keys["n"])
+            trial = _Trial(estimator, truth, plan.make(np.random.default_rng(seed)))
+            job = Job(plan, trial, separate_seed(seed, keys["n"]))
+            outcome = run(job, n_samples, n_jobs=n_jobs, progress=bar)
+            check_failures(outcome, needed=2)
+            for term, each, sketches in trial.by_term(np.vstack(outcome.values)):
+                true = trial.truth[term]
+                rows.append({**keys, "term": term, **_scores(each, sketches, true)})
+                samples.append(pd.DataFrame({**keys, "term": term, "truth": true, **each}))
     table = pd.DataFrame(rows)
     return (table, pd.concat(samples, ignore_index=True)) if return_samples else table
+
+
+def _cells(
+    named: dict[str, Any], sizes: list[int], counts: list[Any]
+) -> Iterator[tuple[dict[str, Any], Any]]:
+    """The table's keys for each cell of the study, and the estimator set up for it."""
+    for (name, given), size in product(named.items(), sizes):
+        for count in counts if _takes_n_resamples(given) else [None]:
+            estimator = clone(given)
+            if count is not None:
+                estimator.set_params(n_resamples=count)
+            own = getattr(estimator, "n_resamples", None)
+            shown = own if is_integer(own) else np.nan
+            yield {"estimator": name, "n": size, "n_resamples": shown}, estimator
 
 
 def _integers(name: str, values: Any) -> list[Any]:
@@ -220,10 +222,11 @@ class _Trial(Computable):
         bagged, noted = np.full(k, np.nan), np.nan
         sketch = np.full((len(_LEVELS), k), np.nan)
         if (distribution := getattr(fit, "distribution_", None)) is not None:
-            noted = bool(distribution._description.notes)
-            if (sample := distribution._sample).is_distribution:
-                bagged = distribution.bagged
-                sketch = sample.quantiles.at(_LEVELS[:, None]) - sample.estimate
+            inference = distribution._inference
+            noted = bool(inference.description.notes)
+            if (replication := inference.replication).is_distribution:
+                bagged = replication.bagged
+                sketch = replication.quantiles.at(_LEVELS[:, None]) - replication.estimate
         fields = [fit.estimate_, bagged, fit.variance_, *ends.T, np.full(k, noted)]
         table = np.vstack([*fields, sketch]).T
         position = {name: j for j, name in enumerate(fit.term_names_)}
@@ -231,6 +234,12 @@ class _Trial(Computable):
         return np.concatenate(
             [table[position[term]] if term in position else absent for term in self.truth]
         )
+
+    def by_term(self, values: Array) -> Iterator[tuple[str, pd.DataFrame, Array]]:
+        """Unpack the rows of `terms`: each term's fields, and its errors' quantiles."""
+        for term, own in zip(self.truth, np.split(values, len(self.truth), axis=1)):
+            fields, sketches = np.split(own, [len(_FIELDS)], axis=1)
+            yield term, pd.DataFrame(fields, columns=_FIELDS), sketches
 
 
 def _scores(each: pd.DataFrame, sketches: Array, truth: float) -> dict[str, float]:

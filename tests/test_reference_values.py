@@ -117,7 +117,9 @@ def test_law_school_bootstrap_and_intervals():
     fit.fit(load_law_school())
     assert_allclose(fit.estimate_, 0.776374, atol=5e-7)
     assert_allclose(fit.std_error_, 0.133560, rtol=se_tolerance(200_000, kurtosis=4.5))
-    assert_allclose(fit.distribution_._sample.acceleration, -0.075672, atol=5e-7)
+    assert_allclose(
+        fit.distribution_._inference.replication.acceleration, -0.075672, atol=5e-7
+    )
     for options, expected, error in [
         ({"method": "percentile"}, [0.460, 0.962], 0.003),
         ({"method": "basic"}, [0.591, 1.092], 0.003),

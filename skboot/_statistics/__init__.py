@@ -16,16 +16,16 @@ from .moments import (
     StandardDeviation,
     Variance,
 )
-from .order import Quantile, TrimmedMean
+from .order import QuantileStatistic, TrimmedStatistic
 from .series import Autocorrelation
 
 BUILT_IN: dict[str, Statistic] = {
     "mean": Mean(),
     "var": Variance(),
     "std": StandardDeviation(),
-    "median": Quantile(0.5),
+    "median": QuantileStatistic(0.5),
     "cv": CoefficientOfVariation(),
-    "trimmed_mean": TrimmedMean(),
+    "trimmed_mean": TrimmedStatistic(),
     "corr": Correlation(),
     "autocorr": Autocorrelation(),
     "ratio": Ratio(),
@@ -33,7 +33,7 @@ BUILT_IN: dict[str, Statistic] = {
 
 NUMPY_EQUIVALENTS: tuple[tuple[Callable[..., Any], Statistic], ...] = (
     (np.mean, Mean()),
-    (np.median, Quantile(0.5)),
+    (np.median, QuantileStatistic(0.5)),
     (np.var, Variance(ddof=0)),
     (np.std, StandardDeviation(ddof=0)),
 )

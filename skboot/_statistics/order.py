@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from .._checks import Array, check_between
+from .._checks import Array
 from .._stack import Stack
 from .base import Statistic
 
@@ -38,27 +38,12 @@ class OrderStatistic(Statistic):
 
 
 def _quantiles(stack: Stack, *levels: float) -> list[Array]:
-    return [Quantile(float(q)).evaluate(stack)[:, None] for q in levels]
+    return [QuantileStatistic(float(q)).evaluate(stack)[:, None] for q in levels]
 
 
 @dataclass(frozen=True)
-class Quantile(OrderStatistic):
-    """The quantile of each column, interpolated as `numpy.quantile` does.
-
-    With weights it is the value at which the cumulative weight passes `q`.
-
-    Parameters
-    ----------
-    q : float
-        The level, from 0 to 1.
-
-    Examples
-    --------
-    >>> from skboot import BootstrapVariance
-    >>> from skboot.statistics import Quantile
-    >>> BootstrapVariance(Quantile(0.75), random_state=0).fit(range(101)).estimate_
-    array([75.])
-    """
+class QuantileStatistic(OrderStatistic):
+    """See `skboot.statistics.Quantile`."""
 
     q: float
 
@@ -66,7 +51,6 @@ class Quantile(OrderStatistic):
     smooth = False
 
     def __post_init__(self) -> None:
-        check_between("q", self.q, 0, 1, closed=True)
         name = "median" if self.q == 0.5 else f"quantile_{self.q:g}"
         object.__setattr__(self, "name", name)
 
@@ -104,32 +88,13 @@ class Quantile(OrderStatistic):
 
 
 @dataclass(frozen=True)
-class TrimmedMean(OrderStatistic):
-    """The mean of each column without its extremes, as `scipy.stats.trim_mean`.
-
-    Parameters
-    ----------
-    p : float, default=0.05
-        The share cut from each end, from 0 to below 0.5. The number of rows cut is
-        rounded down. With weights, exactly this share of the weight is cut.
-
-    Examples
-    --------
-    >>> from skboot import JackknifeSE
-    >>> from skboot.statistics import TrimmedMean
-    >>> x = [1, 2, 3, 4, 5, 6, 7, 8, 9, 1000]
-    >>> JackknifeSE(TrimmedMean(0.2)).fit(x).estimate_
-    array([5.5])
-    """
+class TrimmedStatistic(OrderStatistic):
+    """See `skboot.statistics.TrimmedMean`."""
 
     p: float = 0.05
 
     name = "trimmed_mean"
     interval = "symmetric"
-
-    def __post_init__(self) -> None:
-        if self.p != 0:
-            check_between("p", self.p, 0, 0.5)
 
     def of_plain(self, values: Array) -> Array:
         m = values.shape[1]

@@ -65,6 +65,8 @@ class AutoregressiveBootstrap(BaseResampler):
     (3, 3)
     """
 
+    _forecaster: Forecaster
+
     def __init__(
         self,
         estimator: Any = None,
@@ -137,7 +139,7 @@ class AutoregressiveBootstrap(BaseResampler):
             )
             options = Options(1000, "normal", progress=False, accelerate=False)
             analysis = Analysis(target, analysis.scheme, options, seed)
-        replicates = analysis.sample.replicates
+        replicates = analysis.replication.replicates
         forecaster = Forecaster(
             plan.coef,
             replicates[~np.isnan(replicates).any(axis=1)][:PATHS],
@@ -164,11 +166,11 @@ class AutoregressiveBootstrap(BaseResampler):
         DataFrame of shape (steps, 3)
             ``forecast``, ``lower`` and ``upper``, by step from 1.
         """
-        level = self._fitted()._level(confidence_level)
-        sample = vars(self)["_forecaster"].sample(check_integer("steps", steps, 1))
-        lower, upper = Question(sample, "percentile").ends(1 - level)
+        level = self._inference().level(confidence_level)
+        replication = self._forecaster.replication(check_integer("steps", steps, 1))
+        lower, upper = Question(replication, "percentile").ends(1 - level)
         return pd.DataFrame(
-            {"forecast": sample.estimate, "lower": lower, "upper": upper},
+            {"forecast": replication.estimate, "lower": lower, "upper": upper},
             index=pd.RangeIndex(1, steps + 1, name="step"),
         )
 

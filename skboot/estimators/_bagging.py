@@ -45,7 +45,7 @@ def bagged_variances(
     target = make_target("mean", None, make_data(np.hstack([centred, centred**2])), 0)
     options = Options(n_resamples, "normal", accelerate=False)
     analysis = Analysis(target, Independent(), options, check_seed(random_state))
-    mean, square = analysis.sample.replicates.T
+    mean, square = analysis.replication.replicates.T
     plain = np.mean(square - mean**2) * n / (n - 1)
     return pd.Series(
         {"plain": plain, "unbiased": plain * n / (n - 1), "fixed_mean": square.mean()}

@@ -12,7 +12,11 @@ from .._options import Options
 from .._runner import one_blas_thread
 from .._seeds import check_seed, model_seed
 from ..inference._distribution import Distribution
+from ..inference._inference import Inference
 from ..inference._quantiles import average
+from ..report._display import Display
+from ..report._forest import ForestDisplay
+from ..report._replicates import HistogramDisplay
 from ..report._summary import Summary
 from ..schemes._base import Scheme
 from ..targets import Target, gather_data, make_target
@@ -27,6 +31,7 @@ def _from_distribution(name: str) -> Any:
 class BaseResampler(Wrapper):
     statistic: Any
     random_state: Any
+    distribution_: Distribution
 
     __metadata_request__fit: ClassVar = ROUTED
 
@@ -96,19 +101,18 @@ class BaseResampler(Wrapper):
             target = self._target(data, model_seed(seed))
         keep = self._fits_to_keep(target)
         analysis = Analysis(target, self._scheme(target), options, seed, keep)
+        title = f"{type(self).__name__} of {target.label}"
         results = {
             **self._own_results(analysis),
             "estimator_": target.fitted,
             "n_resamples_": analysis.outcome.size,
             "n_failed_": analysis.outcome.n_failed,
             "engine_": analysis.engine,
-            "distribution_": analysis.distribution(
-                f"{type(self).__name__} of {target.label}"
-            ),
+            "distribution_": Distribution(analysis.inference(title)),
         }
         if target.sparse_terms:
             results["selection_frequency_"] = average(
-                np.abs(np.sign(analysis.sample.replicates))
+                np.abs(np.sign(analysis.replication.replicates))
             )
         # Only now is an earlier fit replaced, so that an error leaves it whole.
         self.__dict__.pop("selection_frequency_", None)
@@ -117,8 +121,10 @@ class BaseResampler(Wrapper):
 
     def _fitted(self) -> Distribution:
         check_is_fitted(self)
-        distribution: Distribution = vars(self)["distribution_"]
-        return distribution
+        return self.distribution_
+
+    def _inference(self) -> Inference:
+        return self._fitted()._inference
 
     def conf_int(
         self,
@@ -163,7 +169,7 @@ class BaseResampler(Wrapper):
             confidence_level=confidence_level, method=method, null=null
         )
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: Any = None) -> Display:
         """A forest plot of several terms, or the histogram of a single one.
 
         Parameters
@@ -175,9 +181,6 @@ class BaseResampler(Wrapper):
         -------
         ForestDisplay or HistogramDisplay
         """
-        from ..plots import ForestDisplay, HistogramDisplay
-
-        single = (
-            len(self._fitted().estimate) == 1 and self._fitted()._sample.is_distribution
-        )
+        replication = self._inference().replication
+        single = len(replication.estimate) == 1 and replication.is_distribution
         return (HistogramDisplay if single else ForestDisplay).from_estimator(self, ax=ax)

@@ -84,4 +84,4 @@ class BlockBootstrap(BaseResampler):
         return Blocks(self.kind, self.block_length)
 
     def _own_results(self, analysis: Analysis) -> dict[str, Any]:
-        return {"block_length_": vars(analysis.plan)["block_length"]}
+        return {"block_length_": analysis.plan.block_length}

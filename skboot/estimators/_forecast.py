@@ -8,7 +8,8 @@ import numpy as np
 
 from .._checks import Array
 from .._seeds import Stream, generator
-from ..inference._sample import Sample
+from ..inference._quantiles import new_errors
+from ..inference._replication import Replication
 
 PATHS = 4000
 
@@ -21,16 +22,15 @@ class Forecaster:
     recent: Array
     seed: int
 
-    def sample(self, steps: int) -> Sample:
+    def replication(self, steps: int) -> Replication:
         """The forecast, and the forecast plus each resample's forecast error."""
         rng = generator(self.seed, Stream.AUXILIARY, 1)
-        # Interpolated quantiles reach as far into the tails as a new shock would.
-        shocks = np.quantile(self.innovations, rng.random((steps, PATHS)), method="weibull")
+        shocks = new_errors(self.innovations, rng.random((steps, PATHS)))
         forecast = self._paths(self.coef[None], np.zeros((steps, 1)))
         future = self._paths(self.coef[None], shocks)
         refitted = self._paths(self.replicates, np.zeros((steps, len(self.replicates))))
         errors = future - refitted[np.arange(PATHS) % len(refitted)]
-        return Sample(forecast[0], forecast + errors)
+        return Replication(forecast[0], forecast + errors)
 
     def _paths(self, coef: Array, shocks: Array) -> Array:
         """Continue the series: shape (paths, steps), from shocks (steps, paths)."""

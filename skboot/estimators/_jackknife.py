@@ -4,7 +4,8 @@ from typing import Any
 
 from .._analysis import Analysis
 from .._checks import Array
-from ..inference._variance import Jackknife
+from ..inference._variance import JackknifeRule
+from ..report._replicates import InfluenceDisplay
 from ..schemes._base import Scheme
 from ..schemes._leave_out import LeaveOut
 from ..targets import Target
@@ -91,12 +92,12 @@ class JackknifeSE(BaseResampler):
         return LeaveOut(self.delete, self.block_length, self.n_resamples)
 
     def _own_results(self, analysis: Analysis) -> dict[str, Any]:
-        return {"block_length_": getattr(analysis.plan, "block_length", None)}
+        return {"block_length_": analysis.plan.block_length}
 
-    def _rule_and_errors(self) -> tuple[Jackknife, Array]:
-        sample = self._fitted()._sample
-        assert isinstance(sample.rule, Jackknife)
-        return sample.rule, sample.errors
+    def _rule_and_errors(self) -> tuple[JackknifeRule, Array]:
+        replication = self._inference().replication
+        assert isinstance(replication.rule, JackknifeRule)
+        return replication.rule, replication.errors
 
     @property
     def bias_corrected_(self) -> Array:
@@ -112,7 +113,7 @@ class JackknifeSE(BaseResampler):
         rule, errors = self._rule_and_errors()
         return rule.influence(errors)
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: Any = None) -> InfluenceDisplay:
         """Plot the influence of each row, cluster or subset.
 
         Parameters
@@ -124,6 +125,4 @@ class JackknifeSE(BaseResampler):
         -------
         InfluenceDisplay
         """
-        from ..plots import InfluenceDisplay
-
         return InfluenceDisplay.from_estimator(self, ax=ax)

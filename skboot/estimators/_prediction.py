@@ -13,12 +13,13 @@ from .._analysis import Analysis
 from .._checks import Array
 from .._containers import n_rows, take_rows
 from .._data import Data
-from .._forms import LinearForm
+from .._forms import least_squares
 from .._numbers import as_floats
 from .._pieces import CHUNK, parts
 from .._seeds import Stream, generator
+from ..inference._quantiles import new_errors
 from ..inference._question import Question
-from ..inference._sample import Sample
+from ..inference._replication import Replication
 from ..schemes._residuals import ErrorPlan
 from ..targets import Target, is_statsmodels
 from ..targets._linear import plain_steps
@@ -44,8 +45,7 @@ class MeanPrediction:
 
 
 def models_to_keep(target: Target) -> int:
-    form = target.form(fixed_design=True)
-    linear = isinstance(form, LinearForm) and form.family == "gaussian"
+    linear = least_squares(target.form(fixed_design=True)) is not None
     return 0 if linear and not np.isnan(target.estimate).any() else MODELS
 
 
@@ -65,9 +65,7 @@ class Predictor:
         plan, target = analysis.plan, analysis.target
         assert isinstance(plan, ErrorPlan)
         residuals = plan.standardized[plan.used]
-        # Interpolated quantiles reach as far into the tails as a new error would.
-        levels = (np.arange(DRAWS) + 1) / (DRAWS + 1)
-        noise = np.quantile(residuals, levels, axis=0, method="weibull")
+        noise = new_errors(residuals, (np.arange(DRAWS) + 1) / (DRAWS + 1))
         noise = generator(analysis.seed, Stream.AUXILIARY, 1).permutation(noise)
         coefficients: Any = None
         df = plan.df
@@ -76,7 +74,7 @@ class Predictor:
             fits = [fit for fit, _ in fits]
         models = [target.model_in(fit) for fit in fits]
         if not models:
-            values = analysis.sample.replicates[:DRAWS]
+            values = analysis.replication.replicates[:DRAWS]
             values = values[~np.isnan(values).any(axis=1)]
             coefficients = (values - values.mean(0)).reshape(
                 len(values), noise.shape[1], -1
@@ -126,11 +124,11 @@ class Predictor:
             if new_observation:
                 method, errors = "percentile", self._with_noise(errors)
             estimate = predictions[part].ravel()
-            sample = Sample(
+            replication = Replication(
                 estimate, estimate + errors.reshape(len(errors), -1), df=self.df
             )
             ends[part] = (
-                Question(sample, method).ends(1 - level).T.reshape(-1, *ends.shape[1:])
+                Question(replication, method).ends(1 - level).T.reshape(-1, *ends.shape[1:])
             )
         return ends[:, 0] if ends.shape[1] == 1 else ends
 

@@ -6,16 +6,19 @@ import numpy as np
 from sklearn.base import RegressorMixin, is_regressor
 from sklearn.linear_model import LinearRegression
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._analysis import Analysis
 from .._checks import Array, check_choice
 from .._data import Data
-from ..schemes._residuals import Residuals
+from .._options import Options
+from .._seeds import check_seed, model_seed
+from ..schemes._residuals import ErrorPlan, Residuals
 from ..targets import ModelTarget, Target, is_statsmodels
 from ._base import BaseResampler
 from ._docs import with_shared_docs
 from ._prediction import MeanPrediction, Predictor, models_to_keep
-from ._restrictions import restriction_test
+from ._restrictions import Hypothesis, restriction_test
 from ._testing import TestResult
 
 
@@ -61,6 +64,9 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
     >>> fit.predict_interval(X[:3]).shape
     (3, 2)
     """
+
+    _predictor: Predictor
+    _clustered: bool
 
     def __init__(
         self,
@@ -116,10 +122,11 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
         return models_to_keep(target)
 
     def _own_results(self, analysis: Analysis) -> dict[str, Any]:
+        assert isinstance(analysis.plan, ErrorPlan)
         return {
             "_predictor": Predictor.of(analysis),
             "_clustered": analysis.target.data.groups is not None,
-            "residuals_kind_": vars(analysis.plan)["kind"],
+            "residuals_kind_": analysis.plan.kind,
         }
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -137,13 +144,11 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
         y : ndarray of shape (rows,) or (rows, outputs)
         std : ndarray of the same shape, if `return_std`
         """
-        self._fitted()
+        check_is_fitted(self)
         y = self.estimator_.predict(X)
         if not return_std:
             return y
-        return y, vars(self)["_predictor"].std_error(self.estimator_, X).reshape(
-            np.shape(y)
-        )
+        return y, self._predictor.std_error(self.estimator_, X).reshape(np.shape(y))
 
     def predict_interval(
         self, X: Any, *, confidence_level: float | None = None, kind: str = "prediction"
@@ -165,10 +170,9 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
         -------
         ndarray of shape (rows, 2), or (rows, outputs, 2) for several outputs
         """
-        level = self._fitted()._level(confidence_level)
+        level = self._inference().level(confidence_level)
         check_choice("kind", kind, ("prediction", "confidence"))
-        predictor: Predictor = vars(self)["_predictor"]
-        return predictor.interval(self.estimator_, X, level, kind == "prediction")
+        return self._predictor.interval(self.estimator_, X, level, kind == "prediction")
 
     def test(
         self,
@@ -185,7 +189,8 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
         """Test linear restrictions on least-squares terms, with the null imposed.
 
         The residuals of the restricted fit are resampled by this estimator's scheme;
-        with wild errors and `groups` that is the wild cluster test. A fitted
+        with wild errors and `groups` that is the wild cluster test. They are raw for
+        ``residuals="auto"`` or "raw", and otherwise adjusted for leverage. A fitted
         estimator keeps no data, so pass those of `fit` again.
 
         Parameters
@@ -203,15 +208,26 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
         Returns
         -------
         TestResult
-            ``statistic`` is t for one restriction, and F for several.
+            A named pair. ``statistic`` is t for one restriction, and F for several.
+            ``pvalue`` is never 0.
         """
-        self._fitted()
+        check_is_fitted(self)
         data = self._data(X, y, groups=groups, strata=strata, sample_weight=sample_weight)
-        if vars(self)["_clustered"] != (data.groups is not None):
+        if self._clustered != (data.groups is not None):
             raise ValueError(
                 "Pass groups to test if, and only if, they were passed to fit."
             )
-        return restriction_test(self, data, restrictions, null, alternative)
+        options, seed = Options.of(self), check_seed(self.random_state)
+        target = self._target(data, model_seed(seed))
+        same = target.estimate.shape == self.estimate_.shape and np.allclose(
+            target.estimate, self.estimate_, rtol=1e-6, atol=0, equal_nan=True
+        )
+        if not same:
+            raise ValueError(
+                "These are not the data of the fit. Pass the same X, y and weights."
+            )
+        hypothesis = Hypothesis.of(restrictions, null, alternative, target.names)
+        return restriction_test(target, self._scheme(target), hypothesis, options, seed)
 
     def __sklearn_tags__(self) -> Tags:
         if is_statsmodels(self.estimator):

@@ -1,5 +1,6 @@
 """Tests of a statistic of one sample, of two, or of pairs."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,15 @@ from .._arguments import make_data
 from .._checks import ALTERNATIVES, check_between, check_choice
 from .._choice import SMALL_ROWS
 from .._containers import Samples
+from .._data import Data
 from .._notes import warn_once
 from .._numbers import check_numbers
 from .._options import Options
 from .._seeds import check_seed, model_seed, separate_seed
-from ..inference._sample import Sample, Studentizer
+from ..inference._replication import Replication, Studentizer
 from ..schemes import Independent
 from ..targets import make_target
-from ._testing import TEST_RESAMPLES, TestResult, count_extreme
+from ._testing import TestResult, resamples_for_test, result_of_test
 
 
 def bootstrap_test(
@@ -28,7 +30,7 @@ def bootstrap_test(
     alternative: str = "two-sided",
     paired: bool = False,
     groups: Any = None,
-    n_resamples: int = TEST_RESAMPLES,
+    n_resamples: int | str = "auto",
     n_jobs: int | None = None,
     random_state: Any = None,
 ) -> TestResult:
@@ -52,15 +54,16 @@ def bootstrap_test(
         Test the statistic of ``x - y``. "corr" and "ratio" take the pairs themselves.
     groups : array-like or Samples, default=None
         Labels of clusters: for two independent samples, ``Samples(of_x, of_y)``.
-    n_resamples : int, default=9999
+    n_resamples : int or "auto", default="auto"
+        "auto" is 9,999.
     n_jobs : int, default=None
     random_state : int, Generator or RandomState, default=None
 
     Returns
     -------
     TestResult
-        ``statistic`` is t: for means, that of Student's or Welch's test. ``pvalue``
-        is never 0.
+        A named pair. ``statistic`` is t: for means, that of Student's or Welch's test.
+        ``pvalue`` is never 0.
 
     Examples
     --------
@@ -72,56 +75,65 @@ def bootstrap_test(
     check_choice("alternative", alternative, ALTERNATIVES)
     check_between("null", null, -np.inf, np.inf)
     seed = check_seed(random_state)
-    joint = isinstance(statistic, str) and statistic in ("corr", "ratio")
-    if paired and y is None:
-        raise ValueError("paired=True needs two samples. Pass y, or paired=False.")
-    if paired and not joint:
-        pairs = make_data(x, y)
-        x = check_numbers(pairs.X, "x", "A paired test")
-        x, y = np.squeeze(x - check_numbers(pairs.y, "y", "A paired test")), None
-    if y is None or paired:
-        samples = [make_data(x, y, groups=groups)]
-    elif joint:
-        if statistic == "corr":
-            raise ValueError('"corr" needs pairs. Pass paired=True.')
-        samples = [make_data(Samples(x, y), groups=groups)]
-    elif groups is None or isinstance(groups, Samples):
-        labels = (None, None) if groups is None else groups
-        samples = [make_data(s, groups=g) for s, g in zip((x, y), labels, strict=True)]
-    else:
-        raise ValueError("For two samples, pass groups=Samples(of_x, of_y).")
-
-    each = []
-    for i, data in enumerate(samples):
-        target = make_target(statistic, None, data, model_seed(seed))
-        if len(target.names) > 1:
-            raise ValueError(
-                f"The statistic has {len(target.names)} terms, but a test needs one. Pass "
-                "one column, or use BootstrapVariance(...).p_values()."
-            )
-        studentized = data.n <= SMALL_ROWS and target.smooth is not False
-        interval = "symmetric" if studentized else "percentile"
-        options = Options(n_resamples, interval, n_jobs=n_jobs, accelerate=False)
-        analysis = Analysis(target, Independent(), options, separate_seed(seed, i))
-        warn_once(analysis.notes)
-        sample = analysis.sample
-        if sample.standard_errors is None or target.smooth is False:
-            fixed = np.tile(sample.std_error, (len(sample.replicates) + 1, 1))
-            sample = Sample(
-                sample.estimate, sample.replicates, standard_errors=Studentizer(fixed)
-            )
-        each.append(sample)
-    sample = each[0] if len(each) == 1 else _difference(*each)
-    std_error = sample.studentizer.std_error[0]
-    if not std_error > 0:
+    options = Options(resamples_for_test(n_resamples), n_jobs=n_jobs, accelerate=False)
+    each = [
+        _studentized(statistic, data, options, separate_seed(seed, i))
+        for i, data in enumerate(_data_sets(x, y, statistic, paired, groups))
+    ]
+    replication = each[0] if len(each) == 1 else _difference(*each)
+    if not (std_error := replication.std_errors[0, 0]) > 0:
         raise ValueError(
             "The statistic's standard error is 0, so it cannot be tested. Check whether "
             "the data are constant."
         )
-    t = float((sample.estimate[0] - null) / std_error)
-    return TestResult(t, count_extreme(t, sample.pivots[:, 0], alternative))
+    t = (replication.estimate[0] - null) / std_error
+    return result_of_test(t, replication.pivots[:, 0], alternative)
 
 
-def _difference(a: Sample, b: Sample) -> Sample:
-    own = Studentizer(np.hypot(a.studentizer.std_errors, b.studentizer.std_errors))
-    return Sample(a.estimate - b.estimate, a.replicates - b.replicates, standard_errors=own)
+def _data_sets(x: Any, y: Any, statistic: Any, paired: bool, groups: Any) -> list[Data]:
+    """One data set, or two whose statistics are subtracted."""
+    joint = isinstance(statistic, str) and statistic in ("corr", "ratio")
+    if paired and y is None:
+        raise ValueError("paired=True needs two samples. Pass y, or paired=False.")
+    if y is None:
+        return [make_data(x, groups=groups)]
+    if paired:
+        data = make_data(x, y, groups=groups)
+        if not joint:
+            first = check_numbers(data.X, "x", "A paired test")
+            second = check_numbers(data.y, "y", "A paired test")
+            data = replace(data, X=np.squeeze(first - second), y=None)
+        return [data]
+    if joint:
+        if statistic == "corr":
+            raise ValueError('"corr" needs pairs. Pass paired=True.')
+        return [make_data(Samples(x, y), groups=groups)]
+    if groups is not None and not (isinstance(groups, Samples) and len(groups.names) == 2):
+        raise ValueError("For two samples, pass groups=Samples(of_x, of_y).")
+    return [make_data(s, groups=g) for s, g in zip((x, y), groups or (None, None))]
+
+
+def _studentized(statistic: Any, data: Data, options: Options, seed: int) -> Replication:
+    """Resamples of large data, or of a quantile, all share one standard error."""
+    target = make_target(statistic, None, data, model_seed(seed))
+    if len(target.names) > 1:
+        raise ValueError(
+            f"The statistic has {len(target.names)} terms, but a test needs one. Pass "
+            "one column, or use BootstrapVariance(...).p_values()."
+        )
+    smooth = target.smooth is not False
+    interval = "symmetric" if smooth and data.n <= SMALL_ROWS else "percentile"
+    analysis = Analysis(target, Independent(), replace(options, interval=interval), seed)
+    warn_once(analysis.notes)
+    replication = analysis.replication
+    if smooth and replication.studentizer is not None:
+        return replication
+    shared = np.tile(replication.std_error, (len(replication.replicates) + 1, 1))
+    return replace(replication, studentizer=Studentizer(shared))
+
+
+def _difference(a: Replication, b: Replication) -> Replication:
+    own = Studentizer(np.hypot(a.std_errors, b.std_errors))
+    return Replication(
+        a.estimate - b.estimate, a.replicates - b.replicates, studentizer=own
+    )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._checks import Array, listing
 from .._terms import Terms, name_of, unique_names
-from ._sample import Sample
+from ._replication import Replication
 
 
 def contrast_matrix(c: Any, names: tuple[str, ...]) -> tuple[Array, tuple[str, ...]]:
@@ -48,29 +48,31 @@ def _formula(row: Array, names: tuple[str, ...]) -> str:
     return text.removeprefix(" + ").strip() or "0"
 
 
-def combine(sample: Sample, matrix: Array) -> Sample:
+def combine(replication: Replication, matrix: Array) -> Replication:
     """A combination is missing only where a term that it uses is."""
-    _check_joint(sample)
+    _check_joint(replication)
 
     def product(values: Array) -> Array:
         missing = np.isnan(values) @ (matrix != 0).T
         return np.where(missing, np.nan, np.nan_to_num(values) @ matrix.T)
 
-    own, moments = sample.standard_errors, sample.moments
+    own, moments = replication.studentizer, replication.moments
     if moments is not None:
         moments = matrix @ moments[0], matrix @ moments[1] @ matrix.T
     return replace(
-        sample.mapped(product),
-        influence=None if sample.influence is None else sample.influence @ matrix.T,
-        standard_errors=None if own is None else own.combined(matrix),
+        replication.mapped(product),
+        influence=None
+        if replication.influence is None
+        else replication.influence @ matrix.T,
+        studentizer=None if own is None else own.combined(matrix),
         moments=moments,
     )
 
 
-def transform(
-    sample: Sample, names: tuple[str, ...], g: Callable[[Any], Any]
-) -> tuple[Sample, tuple[str, ...]]:
-    _check_joint(sample)
+def apply_function(
+    replication: Replication, names: tuple[str, ...], g: Callable[[Any], Any]
+) -> tuple[Replication, tuple[str, ...]]:
+    _check_joint(replication)
     position = {name: j for j, name in enumerate(names)}
 
     def call(row: Array) -> Any:
@@ -79,7 +81,7 @@ def transform(
         with np.errstate(all="ignore"):
             return g(named)
 
-    terms = Terms(call(sample.estimate), name_of(g))
+    terms = Terms(call(replication.estimate), name_of(g))
     if np.isnan(terms.estimate).all():
         raise ValueError("g is NaN or infinite at the estimate. Check its domain.")
 
@@ -92,7 +94,7 @@ def transform(
     labels = terms.names
     if isinstance(g, np.ufunc) and len(labels) == len(names):
         labels = tuple(f"{g.__name__}({name})" for name in names)
-    return sample.mapped(rows), labels
+    return replication.mapped(rows), labels
 
 
 class _Named(np.ndarray):
@@ -118,8 +120,8 @@ class _Named(np.ndarray):
         return getattr(ufunc, method)(*plain, **keywords)
 
 
-def _check_joint(sample: Sample) -> None:
-    if not sample.is_joint:
+def _check_joint(replication: Replication) -> None:
+    if not replication.is_joint:
         raise ValueError(
             "Only each term's own distribution was kept, not their joint one. Use fewer "
             "rows, or the default scheme."

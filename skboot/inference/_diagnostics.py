@@ -10,12 +10,16 @@ from .._notes import Note
 from ..exceptions import MonteCarloWarning, ReliabilityWarning
 from ._intervals import FROM_VARIANCE, STUDENTIZED
 from ._quantiles import average
-from ._sample import Sample
-from ._variance import Truncated, VarianceRule
+from ._replication import Replication
+from ._variance import TruncatedRule, VarianceRule
 
 
 def diagnose(
-    sample: Sample, names: tuple[str, ...], method: str, unselected: Array, small_m: bool
+    replication: Replication,
+    names: tuple[str, ...],
+    method: str,
+    unselected: Array,
+    small_m: bool,
 ) -> Iterator[Note]:
     """`unselected` marks terms that are often zero by selection, and explained so."""
 
@@ -24,16 +28,16 @@ def diagnose(
             terms = listing(np.array(names)[flags])
             yield Note(text.replace("{}", terms), ReliabilityWarning if warn else None)
 
-    constant = sample.std_error == 0
+    constant = replication.std_error == 0
     yield from note(
         constant & ~unselected,
         "Every replicate of {} is the same, so the standard error is 0. That says only "
         "that these data show no variation in it.",
     )
-    if not sample.is_distribution:
+    if not replication.is_distribution:
         return
-    varying = (sample.std_error > 1e-13 * np.abs(sample.estimate)) & ~unselected
-    errors, weights = sample.errors, sample.weights
+    varying = (replication.std_error > 1e-13 * np.abs(replication.estimate)) & ~unselected
+    errors, weights = replication.errors, replication.weights
     tied = average(np.where(np.isnan(errors), np.nan, errors == 0), weights)
     one_sided = ~(errors < 0).any(axis=0) | ~(errors > 0).any(axis=0)
     edge = varying & (tied > 0.3) & one_sided & (not small_m)
@@ -49,9 +53,9 @@ def diagnose(
         "Most replicates of {} equal the estimate, so its interval is coarse. With "
         "rounded data, try scheme=Smoothed().",
     )
-    enough = varying & (sample.n_valid >= 200)
-    if type(sample.rule) is VarianceRule and weights is None:
-        squares = np.sort(np.nan_to_num((errors - sample.bias) ** 2), axis=0)
+    enough = varying & (replication.n_valid >= 200)
+    if type(replication.rule) is VarianceRule and weights is None:
+        squares = np.sort(np.nan_to_num((errors - replication.bias) ** 2), axis=0)
         top = squares[-(len(squares) // 100) :].sum(axis=0)
         yield from note(
             enough & ~edge & (tied <= 0.5) & (top > 0.5 * squares.sum(axis=0)),
@@ -60,28 +64,31 @@ def diagnose(
             warn=True,
         )
     yield from note(
-        enough & ~edge & (np.abs(sample.bias) > 0.75 * sample.std_error) & (not small_m),
+        enough
+        & ~edge
+        & (np.abs(replication.bias) > 0.75 * replication.std_error)
+        & (not small_m),
         "The bias of {} is large beside its standard error. No interval fully corrects "
         "for that.",
     )
-    if isinstance(sample.rule, Truncated):
-        limited = sample.rule.limited(errors, sample.estimate, weights)
+    if isinstance(replication.rule, TruncatedRule):
+        limited = replication.rule.limited(errors, replication.estimate, weights)
         share = average(np.where(np.isnan(errors), np.nan, limited != errors), weights)
         worst = int(np.nan_to_num(share).argmax())
         where = f" of {names[worst]!r}, the most of any term" if len(names) > 1 else ""
         yield Note(f"Truncation clipped {share[worst]:.1%} of the replicates{where}.")
     if method in STUDENTIZED:
         yield from note(
-            sample.degenerate.any(axis=0),
+            replication.degenerate.any(axis=0),
             "Some resamples of {} have a standard error of 0, and are studentized with "
             "that of the data.",
         )
 
 
-def tail_notes(sample: Sample, method: str, tail: float) -> Iterator[Note]:
+def tail_notes(replication: Replication, method: str, tail: float) -> Iterator[Note]:
     """Warn if fewer than five replicates lie beyond an interval's end."""
-    count = len(sample.replicates)
-    if method in FROM_VARIANCE or sample.exact or (count + 1) * tail >= 5 - 1e-9:
+    count = len(replication.replicates)
+    if method in FROM_VARIANCE or replication.exact or (count + 1) * tail >= 5 - 1e-9:
         return
     yield Note(
         f"{count:,} resamples are too few for the tails of this interval. Pass "
@@ -90,10 +97,10 @@ def tail_notes(sample: Sample, method: str, tail: float) -> Iterator[Note]:
     )
 
 
-def rough_jackknife(sample: Sample) -> Array:
+def rough_jackknife(replication: Replication) -> Array:
     """The terms whose leave-one-out values take as few values as a quantile's do."""
-    if len(sample.errors) < 8:
-        return np.zeros(len(sample.estimate), dtype=bool)
-    ordered = np.sort(sample.errors[:2000], axis=0)
-    gaps = np.diff(ordered, axis=0) > 1e-9 * np.nan_to_num(sample.std_error)
-    return (gaps.sum(axis=0) < 3) & (sample.n_valid > 0)
+    if len(replication.errors) < 8:
+        return np.zeros(len(replication.estimate), dtype=bool)
+    ordered = np.sort(replication.errors[:2000], axis=0)
+    gaps = np.diff(ordered, axis=0) > 1e-9 * np.nan_to_num(replication.std_error)
+    return (gaps.sum(axis=0) < 3) & (replication.n_valid > 0)

@@ -17,7 +17,7 @@ from .._checks import Array, check_choice
 from ._quantiles import Quantiles, average
 
 if TYPE_CHECKING:
-    from ._sample import Sample
+    from ._replication import Replication
 
 Bound = Callable[[Array], Array]
 
@@ -46,21 +46,21 @@ def check_method(name: str, method: str, allowed: tuple[str, ...] | None) -> str
     return method
 
 
-def bound_function(sample: Sample, method: str, two_sided: bool) -> Bound:
-    estimate, df = sample.estimate, sample.df
+def bound_function(replication: Replication, method: str, two_sided: bool) -> Bound:
+    estimate, df = replication.estimate, replication.df
     if method == "normal":
-        return lambda z: estimate + z * sample.std_error
+        return lambda z: estimate + z * replication.std_error
     if method == "t":
-        return lambda z: estimate + student(z, df) * sample.std_error
+        return lambda z: estimate + student(z, df) * replication.std_error
     if method in STUDENTIZED:
-        return _studentized(sample, symmetric=two_sided and method == "symmetric")
-    quantiles = sample.quantiles
+        return _studentized(replication, symmetric=two_sided and method == "symmetric")
+    quantiles = replication.quantiles
     if method == "percentile":
         return lambda z: quantiles.at(ndtr(z))
     if method == "basic":
         return lambda z: 2 * estimate - quantiles.at(ndtr(-z))
-    z0 = bias_correction(sample)
-    a = 0.0 if method == "bc" else sample.acceleration
+    z0 = bias_correction(replication)
+    a = 0.0 if method == "bc" else replication.acceleration
     if method == "widened" and np.isfinite(df):
         widen = np.sqrt(1 + 1 / df)
         return lambda z: quantiles.at(bca_level(widen * student(z, df), z0, a))
@@ -74,10 +74,10 @@ def student(z: Array, df: float) -> Array:
     return np.sign(z) * np.minimum(np.abs(stdtrit(df, ndtr(-np.abs(z)))), 1e100)
 
 
-def bias_correction(sample: Sample) -> Array:
+def bias_correction(replication: Replication) -> Array:
     """The normal score of the share of replicates below the estimate, ties halved."""
-    share = average((1 - np.sign(sample.errors)) / 2, sample.weights)
-    least = 0.5 / len(sample.errors)
+    share = average((1 - np.sign(replication.errors)) / 2, replication.weights)
+    least = 0.5 / len(replication.errors)
     return ndtri(np.clip(share, least, 1 - least))
 
 
@@ -87,14 +87,18 @@ def bca_level(z: Array, z0: Array, a: Array | float) -> Array:
     return ndtr(z0 + shifted / np.maximum(1 - a * shifted, 1e-12))
 
 
-def _studentized(sample: Sample, symmetric: bool) -> Bound:
-    estimate, std_error, t = (sample.estimate, sample.studentizer.std_error, sample.pivots)
+def _studentized(replication: Replication, symmetric: bool) -> Bound:
+    estimate, std_error, t = (
+        replication.estimate,
+        replication.std_errors[0],
+        replication.pivots,
+    )
     if symmetric:
-        sizes = Quantiles(np.abs(t), sample.weights)
+        sizes = Quantiles(np.abs(t), replication.weights)
         return lambda z: (
             estimate + np.sign(z) * std_error * sizes.at(1 - 2 * ndtr(-np.abs(z)))
         )
-    quantiles = Quantiles(t, sample.weights)
+    quantiles = Quantiles(t, replication.weights)
     return lambda z: estimate - std_error * quantiles.at(ndtr(-z))
 
 
@@ -109,20 +113,28 @@ def tail_probabilities(bound: Bound, null: Array) -> tuple[Array, Array]:
     return ndtr(-low[0]), ndtr(high[1])
 
 
-def simultaneous_alpha(sample: Sample, method: str, alpha: float, side: str) -> float:
+def simultaneous_alpha(
+    replication: Replication, method: str, alpha: float, side: str
+) -> float:
     """The error rate for each term at which, in the replicates, all hold together.
 
     Bonferroni's rate is the floor, and serves where replicates are no distribution.
     """
-    varying = sample.std_error > 0
+    varying = replication.std_error > 0
     floor = alpha / max(1, int(varying.sum()))
-    if sample.weights is not None or not sample.is_distribution or not sample.is_joint:
+    if (
+        replication.weights is not None
+        or not replication.is_distribution
+        or not replication.is_joint
+    ):
         return floor
     if not varying.any():
         return alpha
-    values = (sample.pivots if method in STUDENTIZED else sample.errors)[:, varying]
+    values = (replication.pivots if method in STUDENTIZED else replication.errors)[
+        :, varying
+    ]
     if method in FROM_VARIANCE:
-        below = ndtr((values - average(values)) / sample.std_error[varying])
+        below = ndtr((values - average(values)) / replication.std_error[varying])
     else:
         if method == "symmetric" and side == "two-sided":
             values, side = np.abs(values), "greater"

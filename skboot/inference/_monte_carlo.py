@@ -7,8 +7,8 @@ from scipy.special import ndtr, ndtri
 
 from .._checks import Array, check_between, check_integer
 
-FEWEST = 1000
-MOST = 20_000
+FEWEST_AUTO = 1000
+MOST_AUTO = 20_000
 """The range of ``n_resamples="auto"``."""
 
 
@@ -61,7 +61,7 @@ def p_value_range(p_value: Any, delta: float = 0.1) -> tuple[Any, Any]:
 
     Returns
     -------
-    low, high : float or ndarray
+    lower, upper : float or ndarray
 
     Examples
     --------

@@ -47,3 +47,8 @@ def average(values: Array, weights: Array | None = None) -> Array:
     mass = valid if weights is None else valid * weights[:, None]
     total = mass.sum(axis=0)
     return (mass * np.where(valid, values, 0)).sum(0) / np.where(total > 0, total, np.nan)
+
+
+def new_errors(residuals: Array, levels: Array) -> Array:
+    """Quantiles, interpolated to reach as far into the tails as a new error would."""
+    return np.quantile(residuals, levels, axis=0, method="weibull")

@@ -6,29 +6,35 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._checks import Array
-from ._intervals import FROM_VARIANCE, Bound, bound_function, tail_probabilities
+from ._intervals import FROM_VARIANCE, LABELS, Bound, bound_function, tail_probabilities
 from ._monte_carlo import score_error, tail_range, variance_range
-from ._sample import Sample
+from ._replication import Replication
 from ._scales import Scale
 
 
 @dataclass(frozen=True)
 class Question:
-    sample: Sample
+    replication: Replication
     """Already on the scale."""
     method: str
     alternative: str = "two-sided"
     scale: Scale | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)
 
+    def label(self, alpha: float) -> str:
+        scale = "" if self.scale is None else f", on the {self.scale.label} scale"
+        return f"{100 * (1 - alpha):g}% {LABELS[self.method]}{scale}"
+
     def _bound(self) -> Bound:
-        return bound_function(self.sample, self.method, self.alternative == "two-sided")
+        return bound_function(
+            self.replication, self.method, self.alternative == "two-sided"
+        )
 
     def ends(self, alpha: float) -> Array:
         """The lower and upper ends, shape (2, k)."""
         z = ndtri(alpha / 2 if self.alternative == "two-sided" else alpha)
-        ends = self._bound()(np.outer([z, -z], np.ones(len(self.sample.estimate))))
-        ends = np.where(self.sample.n_valid > 1, ends, np.nan)
+        ends = self._bound()(np.outer([z, -z], np.ones(len(self.replication.estimate))))
+        ends = np.where(self.replication.n_valid > 1, ends, np.nan)
         if self.scale is not None:
             ends = self._mapped_back(ends, self.scale)
         if self.alternative != "two-sided":
@@ -40,17 +46,17 @@ class Question:
 
     def end_errors(self, alpha: float) -> Array:
         """The Monte Carlo standard errors of the two-sided ends, shape (2, k)."""
-        sample, bound = self.sample, self._bound()
-        z = np.outer([1, -1], np.full(len(sample.estimate), ndtri(alpha / 2)))
+        replication, bound = self.replication, self._bound()
+        z = np.outer([1, -1], np.full(len(replication.estimate), ndtri(alpha / 2)))
         if self.method in FROM_VARIANCE:
             ends = bound(z)
-            step = (ends - sample.estimate) * sample.variance_noise
+            step = (ends - replication.estimate) * replication.variance_noise
             moved = np.array([ends - step, ends + step])
         else:
-            step = 2 * score_error(z, np.maximum(sample.n_valid, 1), self.method)
+            step = 2 * score_error(z, np.maximum(replication.n_valid, 1), self.method)
             moved = np.array([bound(z - step), bound(z + step)])
         moved = moved if self.scale is None else self.scale.inverse(moved)
-        return np.abs(moved[1] - moved[0]) / 4 * (not sample.exact)
+        return np.abs(moved[1] - moved[0]) / 4 * (not replication.exact)
 
     def _mapped_back(self, ends: Array, scale: Scale) -> Array:
         with np.errstate(all="ignore"):
@@ -67,9 +73,9 @@ class Question:
         return back
 
     def least_p_value(self) -> Array | float:
-        if self.method in FROM_VARIANCE or self.sample.exact:
+        if self.method in FROM_VARIANCE or self.replication.exact:
             return 0.0
-        return 1 / (self.sample.n_valid + 1)
+        return 1 / (self.replication.n_valid + 1)
 
     def p_values(self, null: Array) -> Array:
         impossible = null < self.bounds[0], null > self.bounds[1]
@@ -81,22 +87,22 @@ class Question:
         p = {"less": less, "greater": greater}.get(self.alternative)
         p = 2 * np.minimum(less, greater) if p is None else p
         p = np.clip(p, self.least_p_value(), 1)
-        return np.where(self.sample.n_valid > 1, p, np.nan)
+        return np.where(self.replication.n_valid > 1, p, np.nan)
 
     def _on_scale(self, null: Array) -> Array:
         if self.scale is None:
             return null
         with np.errstate(all="ignore"):
             mapped = self.scale.forward(null)
-            estimate = self.scale.inverse(self.sample.estimate)
+            estimate = self.scale.inverse(self.replication.estimate)
         # A value outside the scale's domain is beyond every interval.
         return np.where(
             np.isnan(mapped), np.where(null < estimate, -np.inf, np.inf), mapped
         )
 
     def p_value_range(self, p: Array) -> tuple[Array, Array]:
-        if self.sample.exact:
+        if self.replication.exact:
             return p, p
         if self.method in FROM_VARIANCE:
-            return variance_range(p, 1.96 * self.sample.variance_noise)
-        return tail_range(p, np.maximum(self.sample.n_valid, 1), self.method)
+            return variance_range(p, 1.96 * self.replication.variance_noise)
+        return tail_range(p, np.maximum(self.replication.n_valid, 1), self.method)

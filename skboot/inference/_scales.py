@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, check_choice
-from ._sample import Sample, Studentizer
+from ._replication import Replication, Studentizer
 
 
 @dataclass(frozen=True)
@@ -18,32 +18,36 @@ class Scale:
     forward: Callable[[Array], Array]
     inverse: Callable[[Array], Array]
 
-    def _signs(self, sample: Sample) -> Array:
-        step = 1e-4 * np.nan_to_num(sample.std_error)
-        falls = self.forward(sample.estimate + step) < self.forward(sample.estimate - step)
+    def _signs(self, replication: Replication) -> Array:
+        step = 1e-4 * np.nan_to_num(replication.std_error)
+        falls = self.forward(replication.estimate + step) < self.forward(
+            replication.estimate - step
+        )
         return np.where(falls, -1.0, 1.0)
 
-    def increasing(self, sample: Sample) -> Scale:
+    def increasing(self, replication: Replication) -> Scale:
         """The same scale, turned round for the terms on which it decreases."""
         with np.errstate(all="ignore"):
-            sign = self._signs(sample)
+            sign = self._signs(replication)
         return Scale(
             self.label, lambda x: sign * self.forward(x), lambda x: self.inverse(sign * x)
         )
 
-    def of(self, sample: Sample) -> Sample:
+    def of(self, replication: Replication) -> Replication:
         with np.errstate(all="ignore"):
-            mapped = sample.mapped(self.forward)
+            mapped = replication.mapped(self.forward)
             restored = self.inverse(mapped.estimate)
-            own = self._standard_errors(sample)
-        known = ~np.isnan(sample.estimate)
-        outside = np.isnan(mapped.replicates) & ~np.isnan(sample.replicates)
+            own = self._standard_errors(replication)
+        known = ~np.isnan(replication.estimate)
+        outside = np.isnan(mapped.replicates) & ~np.isnan(replication.replicates)
         if outside.any() or not np.isfinite(mapped.estimate[known]).all():
             raise ValueError(
                 f"The estimate or some replicates lie outside the domain of the "
                 f'{self.label} scale. Choose another, or pass scale="identity".'
             )
-        if not np.allclose(restored[known], sample.estimate[known], rtol=1e-6, atol=1e-12):
+        if not np.allclose(
+            restored[known], replication.estimate[known], rtol=1e-6, atol=1e-12
+        ):
             raise ValueError(
                 "The second function of scale does not undo the first. Pass a monotone "
                 "function and its inverse, such as (numpy.sqrt, numpy.square)."
@@ -53,14 +57,14 @@ class Scale:
             np.isfinite(mapped.replicates), mapped.replicates, mapped.estimate
         )
         replicates = np.clip(mapped.replicates, finite.min(axis=0), finite.max(axis=0))
-        return replace(mapped, replicates=replicates, standard_errors=own)
+        return replace(mapped, replicates=replicates, studentizer=own)
 
-    def _standard_errors(self, sample: Sample) -> Studentizer | None:
+    def _standard_errors(self, replication: Replication) -> Studentizer | None:
         """By the delta method."""
-        if sample.standard_errors is None:
+        if replication.studentizer is None:
             return None
-        at = np.vstack([sample.estimate, sample.replicates])
-        step = 1e-4 * sample.standard_errors.std_errors
+        at = np.vstack([replication.estimate, replication.replicates])
+        step = 1e-4 * replication.studentizer.std_errors
         return Studentizer(np.abs(self.forward(at + step) - self.forward(at - step)) / 2e-4)
 
 

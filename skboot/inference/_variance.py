@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._checks import Array, check_between, check_choice, is_auto
+from .._checks import Array, is_auto
 from ._quantiles import Quantiles, average
 
 
@@ -38,37 +38,12 @@ class VarianceRule:
 
 
 @dataclass(frozen=True)
-class Truncated(VarianceRule):
-    """Shao's (1988) truncated covariance, for replicates with heavy tails.
+class TruncatedRule(VarianceRule):
+    """See `skboot.Truncated`."""
 
-    Each replicate's distance from the estimate is clipped at
-    ``max(rho * abs(estimate), floor)``.
-
-    Parameters
-    ----------
-    rho : float, default=0.5
-        Pass 0 for a threshold that does not depend on the estimate.
-    floor : float or "auto", default="auto"
-        In the units of the terms. "auto" is four robust standard deviations of each
-        term's replicates, which clips next to nothing of a normal distribution.
-
-    Examples
-    --------
-    >>> from skboot import BootstrapVariance, Truncated
-    >>> fit = BootstrapVariance("median", variance=Truncated(0, 1.0), random_state=0)
-    >>> bool(fit.fit(range(31)).std_error_[0] < 1)
-    True
-    """
-
-    rho: float = 0.5
-    floor: float | str = "auto"
-
+    rho: float
+    floor: float | str
     label = "truncated"
-
-    def __post_init__(self) -> None:
-        check_between("rho", self.rho, 0, np.inf, closed=True)
-        if not is_auto(self.floor):
-            check_between("floor", self.floor, 0, np.inf, closed=self.rho > 0)
 
     def limited(self, errors: Array, estimate: Array, weights: Array | None) -> Array:
         floor: Any = self.floor
@@ -85,33 +60,14 @@ class Truncated(VarianceRule):
 
 
 @dataclass(frozen=True)
-class QuantileSpread(VarianceRule):
-    """The variance of a normal distribution with the replicates' quantile spread.
+class SpreadRule(VarianceRule):
+    """See `skboot.QuantileSpread`."""
 
-    Correlations are those of the replicates, with their far tails clipped.
-
-    Parameters
-    ----------
-    alpha : float, default=0.25
-        The spread runs from the `alpha` to the ``1 - alpha`` quantile.
-
-    Examples
-    --------
-    >>> from skboot import BootstrapVariance, QuantileSpread
-    >>> fit = BootstrapVariance(variance=QuantileSpread(0.1), random_state=0)
-    >>> fit.fit(range(100)).std_error_.round()
-    array([3.])
-    """
-
-    alpha: float = 0.25
-
+    alpha: float
     label = "quantile spread"
 
-    def __post_init__(self) -> None:
-        check_between("alpha", self.alpha, 0, 0.5)
-
     def factor(self, errors: Array, estimate: Array, weights: Array | None) -> Array:
-        factor = Truncated(rho=0).factor(errors, estimate, weights)
+        factor = TruncatedRule(0, "auto").factor(errors, estimate, weights)
         sd = np.sqrt(np.nansum(factor**2, axis=0))
         spread = _normal_spread(Quantiles(errors, weights), self.alpha)
         return factor * spread / np.where(sd > 0, sd, 1)
@@ -127,7 +83,7 @@ def _normal_spread(quantiles: Quantiles, alpha: float) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Jackknife(VarianceRule):
+class JackknifeRule(VarianceRule):
     """Within each stratum: multiples of the mean square, and of the mean error."""
 
     strata: Array
@@ -164,10 +120,3 @@ class Jackknife(VarianceRule):
     def _magnification(self) -> Array:
         factors = self.variance_factors
         return np.where(factors > 0, factors, factors[0])[self.strata, None]
-
-
-def check_variance(variance: Any) -> VarianceRule:
-    if isinstance(variance, Truncated | QuantileSpread):
-        return variance
-    rules = {"ordinary": VarianceRule, "truncated": Truncated, "quantile": QuantileSpread}
-    return rules[check_choice("variance", variance, rules)]()

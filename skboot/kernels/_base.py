@@ -44,3 +44,8 @@ class Kernel:
 
     def shortcut(self) -> Shortcut | None:
         return None
+
+
+def data_tolerance(X: Array) -> float:
+    """A statistic near zero is compared on the scale of the data."""
+    return 1e-10 * max(1.0, float(np.ptp(X)))

@@ -7,6 +7,7 @@ import numpy as np
 from .._batch import Table
 from .._checks import Array
 from .._forms import LinearForm
+from .._numbers import patternless
 from .._pieces import CHUNK, KEPT, parts
 from .._plan import Plan
 from ._base import Kernel
@@ -151,7 +152,7 @@ def solve(matrices: Array, vectors: Array) -> tuple[Array, Array]:
     two fixed probes reveal at no extra factorization.
     """
     b, q, _ = matrices.shape
-    probes = np.broadcast_to(np.sin(np.arange(1, 2 * q + 1) ** 2).reshape(q, 2), (b, q, 2))
+    probes = np.broadcast_to(patternless(2 * q).reshape(q, 2), (b, q, 2))
     right = np.concatenate([vectors, probes], axis=2)
     solved = np.linalg.solve(matrices + 1e-13 * np.eye(q), right)
     return solved[..., :-2], ~(np.abs(solved[..., -2:]).max(axis=(1, 2)) < 1e5)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._batch import RowBatch, Table
 from .._checks import Array
-from .._forms import Form, MetricForm
+from .._forms import RANKING_METRICS, Form, MetricForm
 from .._pieces import parts
 from .._plan import Plan
 from ._base import Kernel
@@ -41,7 +41,7 @@ def metric_kernel(form: Form, plan: Plan) -> Kernel | None:
         return None
     if form.name in _RATIOS or form.name == "r2_score":
         return Sums(form, plan)
-    ranked = form.name in ("roc_auc_score", "average_precision_score")
+    ranked = form.name in RANKING_METRICS
     return Ranks(form, plan) if ranked and len(np.unique(form.y)) == 2 else None
 
 

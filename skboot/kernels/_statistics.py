@@ -12,8 +12,8 @@ from .._forms import Form, StatisticForm
 from .._pieces import parts
 from .._plan import Plan
 from .._statistics.moments import Moments, MomentStatistic, pair_products
-from .._statistics.order import OrderStatistic, Quantile
-from ._base import Kernel, Shortcut
+from .._statistics.order import OrderStatistic, QuantileStatistic
+from ._base import Kernel, Shortcut, data_tolerance
 
 SHORTCUTS_ABOVE = 1000
 """Up to this many rows the exact draws are quick enough."""
@@ -39,8 +39,7 @@ class _StatisticKernel(Kernel):
     def __init__(self, form: StatisticForm, plan: Plan) -> None:
         super().__init__(plan)
         self.form, self.arrays = form, form.arrays
-        # A statistic near zero is compared on the scale of the data.
-        self.tolerance = 1e-10 * max(1.0, float(np.ptp(form.arrays.X)))
+        self.tolerance = data_tolerance(form.arrays.X)
 
 
 class StackKernel(_StatisticKernel):
@@ -172,7 +171,10 @@ class OrderKernel(_StatisticKernel):
     def shortcut(self) -> Shortcut | None:
         """A quantile of independent draws needs only two order statistics."""
         large = len(self.arrays.X) > SHORTCUTS_ABOVE
-        if not (isinstance(self.statistic, Quantile) and large) or self.arrays.weighted:
+        if (
+            not (isinstance(self.statistic, QuantileStatistic) and large)
+            or self.arrays.weighted
+        ):
             return None
         pools = self.plan.pools() or []
         # Columns that share rows are dependent, so each must have a pool to itself.

@@ -7,7 +7,7 @@ from .._checks import Array
 from .._forms import Form, VectorizedForm
 from .._pieces import parts
 from .._plan import Plan
-from ._base import Kernel
+from ._base import Kernel, data_tolerance
 
 
 def vectorized_kernel(form: Form, plan: Plan) -> Kernel | None:
@@ -27,7 +27,7 @@ class VectorizedKernel(Kernel):
     def __init__(self, form: VectorizedForm, plan: Plan) -> None:
         super().__init__(plan)
         self.form = form
-        self.tolerance = 1e-10 * max(1.0, float(np.ptp(form.arrays.X)))
+        self.tolerance = data_tolerance(form.arrays.X)
 
     def __call__(self, batch: Batch) -> Array:
         pieces = parts(batch.size, self.form.arrays.X.size)

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
@@ -23,14 +22,13 @@ from .._options import Options
 from .._seeds import check_seed, model_seed
 from .._terms import unique_names
 from ..exceptions import ResampleWarning
-from ..inference._quantiles import Quantiles, average
-from ..report._summary import Summary
 from ..schemes import Independent
 from ..targets._folds import takes_groups
 from ._comparison import Comparison
 from ._known_metrics import Metric
 from ._replay import Replay, out_of_fold
 from ._score_target import ScoreTarget
+from ._scoring import is_several
 
 
 def compare_candidates(
@@ -110,16 +108,7 @@ def compare_candidates(
     replays, scorer = _scorable(results, names, pooled, search.estimator, scoring)
     kept = list(replays)
 
-    # A row that was tested several times is still one observation.
-    assert pooled.source is not None
-    repeated = len(np.unique(pooled.source)) < pooled.n
-    units = pooled.source if repeated and data.groups is None else pooled.groups
-    rows = make_data(
-        np.arange(pooled.n),
-        groups=units,
-        strata=pooled.strata,
-        sample_weight=pooled.weights,
-    )
+    rows = _positions(pooled)
     scores = [partial(replay.score_rows, scorer, pooled) for replay in replays.values()]
     form = _form(scoring, search, list(replays.values()), pooled, rows)
     target = ScoreTarget(rows, [names[i] for i in kept], scores, form, select=True)
@@ -131,51 +120,28 @@ def compare_candidates(
             f"The first cause: {results[failed[0]]}"
         )
         analysis.notes.append(Note(text, ResampleWarning))
-    winner = getattr(search, "best_index_", None) if ranking else None
-    winner = (
-        kept.index(winner) if winner in kept else int(MetricForm.best(target.estimate[:-1]))
-    )
-    return _comparison(analysis, names, kept, winner)
+    chosen = getattr(search, "best_index_", None) if ranking else None
+    winner = kept.index(chosen) if chosen in kept else MetricForm.best(target.estimate[:-1])
+    inference = analysis.inference("Candidates of the search", testable=False)
+    return Comparison(inference, names, int(winner))
 
 
-def _comparison(
-    analysis: Analysis, names: tuple[str, ...], kept: list[int], winner: int
-) -> Comparison:
-    whole = analysis.distribution("Candidates of the search", testable=False)
-    own, eye = [names[i] for i in kept], np.eye(len(kept) + 1)
-    frame = partial(pd.DataFrame, index=own, columns=whole.term_names)
-    scores = whole.contrast(frame(eye[:-1]))
-    differences = whole.contrast(frame(eye[:-1] - eye[winner]))
-    values = scores.replicates[~np.isnan(scores.replicates).all(axis=1)]
-    top = np.nanmax(values, axis=1, keepdims=True)
-    best = values >= top - 1e-12 * np.abs(top)
-    table = scores.summary().to_frame()[["estimate", "std_error", "lower", "upper"]]
-    table["difference"] = differences.estimate
-    table[["diff_lower", "diff_upper"]] = differences.conf_int().to_numpy()
-    table["wins"] = (best / best.sum(axis=1, keepdims=True)).mean(axis=0)
-
-    selected, alpha = whole.replicates[:, -1:], 1 - analysis.options.confidence_level
-    low, high = Quantiles(selected).at(np.array([[alpha / 2], [1 - alpha / 2]])).ravel()
-    corrected = float(average(selected)[0]), float(low), float(high)
-    header = (
-        *whole._description.header,
-        ("Interval", f"{100 * (1 - alpha):g}% percentile"),
-        ("Winner", f"{own[winner]}, scoring {scores.estimate[winner]:.4g} on pooled folds"),
-        (
-            "Corrected",
-            "{:.4g} ({:.4g} to {:.4g}), allowing for the choice".format(*corrected),
-        ),
+def _positions(pooled: Data) -> Data:
+    """What is resampled. A row that was tested several times is one observation."""
+    assert pooled.source is not None
+    repeated = len(np.unique(pooled.source)) < pooled.n
+    return make_data(
+        np.arange(pooled.n),
+        groups=pooled.source if repeated and pooled.groups is None else pooled.groups,
+        strata=pooled.strata,
+        sample_weight=pooled.weights,
     )
-    summary = Summary(
-        whole._description.title, header, table.reindex(names), whole._description.notes
-    )
-    return Comparison(summary, kept[winner], corrected, scores, differences)
 
 
 def _scoring(search: Any, scoring: Any) -> tuple[Any, bool]:
     """The scorer, and whether it is the one by which the search ranked."""
     own = search.scoring
-    if not isinstance(own, list | tuple | set | Mapping):
+    if not is_several(own):
         return own if scoring is None else scoring, scoring is None or scoring == own
     key = search.refit if scoring is None else scoring
     if scoring is None and not isinstance(key, str):

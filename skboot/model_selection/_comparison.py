@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .._stored import Stored, plain_index
+from .._checks import Array
+from .._forms import MetricForm
+from .._stored import Stored
+from ..inference._derived import combine
 from ..inference._distribution import Distribution
+from ..inference._inference import Inference
+from ..report._forest import CandidatesDisplay
 from ..report._summary import Summary
 
 
@@ -27,21 +34,31 @@ class Comparison(Stored):
         Of each candidate that could be fitted, and of it less the winner.
     """
 
-    def __init__(
-        self,
-        summary: Summary,
-        best_index: int,
-        corrected: tuple[float, float, float],
-        scores: Distribution,
-        differences: Distribution,
-    ) -> None:
-        table = summary.to_frame()
-        self._table = pd.DataFrame(
-            table.to_numpy(), plain_index(table.index), plain_index(table.columns)
+    def __init__(self, whole: Inference, candidates: tuple[str, ...], winner: int) -> None:
+        # The terms are the candidates that could be scored, and then the out-of-bag
+        # score of each resample's best. `winner` is a position among them.
+        replication, names = whole.replication, whole.names[:-1]
+
+        def distribution(matrix: Array) -> Distribution:
+            return Distribution(whole.derived(combine(replication, matrix), names, True))
+
+        eye = np.eye(len(whole.names))[:-1]
+        self.scores, self.differences = distribution(eye), distribution(eye - eye[winner])
+        self.best_index = candidates.index(names[winner])
+        self.corrected_score = float(replication.bagged[-1])
+        lower, upper = whole.question("percentile").ends(1 - whole.level())[:, -1].tolist()
+        self.corrected_interval = lower, upper
+        self._candidates = candidates
+
+        score = self.scores.estimate[winner]
+        corrected = f"{self.corrected_score:.4g} ({lower:.4g} to {upper:.4g})"
+        header = (
+            *whole.description.header,
+            ("Interval", whole.question(None).label(1 - whole.level())),
+            ("Winner", f"{names[winner]}, scoring {score:.4g} on pooled folds"),
+            ("Corrected", f"{corrected}, allowing for the choice"),
         )
-        self._about = summary._title, summary._header, summary.notes
-        self.best_index, self.scores, self.differences = best_index, scores, differences
-        self.corrected_score, self.corrected_interval = corrected[0], corrected[1:]
+        self._description = replace(whole.description, header=header)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each candidate, in the order of ``cv_results_``.
@@ -50,18 +67,23 @@ class Comparison(Stored):
         ``difference``, ``diff_lower`` and ``diff_upper`` of that less the winner's;
         and ``wins`` is the share of resamples in which it is best.
         """
-        return self._table.copy()
+        scores, differences = self.scores, self.differences
+        table = scores.summary().to_frame()[["estimate", "std_error", "lower", "upper"]]
+        table["difference"] = differences.estimate
+        table[["diff_lower", "diff_upper"]] = differences.conf_int().to_numpy()
+        scored = scores.replicates[~np.isnan(scores.replicates).all(axis=1)]
+        best = MetricForm.at_top(scored)
+        table["wins"] = (best / best.sum(axis=1, keepdims=True)).mean(axis=0)
+        return table.reindex(self._candidates)
 
     def summary(self) -> Summary:
         """The same table, best first, with the corrected score."""
-        title, header, notes = self._about
-        ranked = self._table.sort_values("estimate", ascending=False, kind="stable")
-        return Summary(title, header, ranked, notes)
+        about = self._description
+        ranked = self.to_frame().sort_values("estimate", ascending=False, kind="stable")
+        return Summary(about.title, about.header, ranked, about.notes)
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: Any = None) -> CandidatesDisplay:
         """Plot each candidate's difference from the winner; see `CandidatesDisplay`."""
-        from ..plots import CandidatesDisplay
-
         return CandidatesDisplay.from_comparison(self, ax=ax)
 
     def __repr__(self) -> str:

@@ -15,10 +15,8 @@ from .._checks import Array
 from .._computable import NoEstimate
 from .._containers import take_rows
 from .._data import Data
-from .._forms import MetricForm
+from .._forms import RANKING_METRICS, MetricForm
 from .._terms import name_of
-
-_RANKING = ("roc_auc_score", "average_precision_score")
 
 
 @dataclass(frozen=True)
@@ -51,7 +49,7 @@ class Metric:
             keywords["labels"] = classes
         if name in ("precision_score", "recall_score", "f1_score"):
             keywords["zero_division"] = np.nan
-        needed = len(classes) if own in (*_RANKING, "balanced_accuracy_score") else 0
+        needed = len(classes) if own in (*RANKING_METRICS, "balanced_accuracy_score") else 0
         return cls(name_of(metric), function, sign, keywords, name, needed)
 
     def on_rows(

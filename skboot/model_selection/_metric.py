@@ -9,7 +9,6 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._analysis import Analysis
 from .._arguments import make_data
@@ -17,7 +16,9 @@ from .._containers import n_rows
 from .._options import Options
 from .._seeds import check_seed
 from .._terms import unique_names
+from ..inference._derived import combine
 from ..inference._distribution import Distribution
+from ..inference._inference import Inference
 from ..schemes import Independent
 from ._known_metrics import Metric
 from ._score_target import ScoreTarget
@@ -91,16 +92,19 @@ def bootstrap_metric(
     names = unique_names(map(str, given))
     target = ScoreTarget(data, names, scores, known.form(y, predictions, data))
     analysis = Analysis(target, Independent(), options, seed)
-    result = analysis.distribution(f"Bootstrap of {known.label}", testable=False)
-    if len(names) == 1:
-        return result
-    eye, pairs = np.eye(len(names)), list(combinations(range(len(names)), 2))
-    rows = [*eye, *(eye[i] - eye[j] for i, j in pairs)]
-    labels = [*names, *(f"{names[i]} - {names[j]}" for i, j in pairs)]
-    paired = result.contrast(pd.DataFrame(rows, index=labels, columns=names))
-    tested = tuple(np.arange(len(labels)) >= len(names))
-    paired._description = replace(result._description, testable=tested)
-    return paired
+    inference = analysis.inference(f"Bootstrap of {known.label}", testable=False)
+    return Distribution(_with_differences(inference) if len(names) > 1 else inference)
+
+
+def _with_differences(scores: Inference) -> Inference:
+    """Add each pair's difference. Only those are tested against zero."""
+    names, eye = scores.names, np.eye(len(scores.names))
+    pairs = list(combinations(range(len(names)), 2))
+    matrix = np.array([*eye, *(eye[i] - eye[j] for i, j in pairs)])
+    labels = unique_names([*names, *(f"{names[i]} - {names[j]}" for i, j in pairs)])
+    tested = (False,) * len(names) + (True,) * len(pairs)
+    paired = scores.derived(combine(scores.replication, matrix), labels, testable=True)
+    return replace(paired, description=replace(scores.description, testable=tested))
 
 
 def _array(values: Any) -> Any:

@@ -8,11 +8,10 @@ from .._arguments import make_data
 from .._checks import Array, check_integer
 from .._computable import Computable
 from .._data import Data
-from .._findings import check_failures, failure_notes
+from .._findings import failure_notes, run_checked
 from .._notes import Note
 from .._options import Options
-from .._progress import Progress
-from .._runner import Job, run
+from .._runner import Job
 from .._seeds import check_seed, model_seed
 from ..schemes._independent import IndependentPlan
 from ..targets._refit import Refitter
@@ -35,13 +34,8 @@ class Refits:
         self.n_failed = 0
 
     def replicates(self, target: Computable) -> Array:
-        options = self.options
-        job = Job(self.plan, target, self.seed, raises=options.on_failure == "raise")
-        with Progress(options.progress) as progress:
-            outcome = run(
-                job, options.n_resamples, n_jobs=options.n_jobs, progress=progress
-            )
-        check_failures(outcome, needed=2)
+        job = Job(self.plan, target, self.seed, raises=self.options.raises)
+        outcome = run_checked(job, self.options.n_resamples, self.options)
         self.notes += failure_notes(outcome, lost=1.0)
         self.n_failed = outcome.n_failed
         return np.vstack(outcome.values)

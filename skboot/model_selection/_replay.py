@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn import config_context
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import Tags, get_tags
 
@@ -14,6 +13,7 @@ from .._checks import Array
 from .._containers import take_rows
 from .._data import Data
 from ..targets._refit import Refitter
+from ._scoring import apply_scorer
 
 _RESPONSES = ("predict", "predict_proba", "decision_function")
 
@@ -61,6 +61,7 @@ class Replay(BaseEstimator):
     tags: Tags
     rows: Any = None
     asked: str = "predict"
+    """The output that the scorer last asked for."""
 
     def __sklearn_tags__(self) -> Tags:
         return self.tags
@@ -77,16 +78,14 @@ class Replay(BaseEstimator):
         return respond
 
     def fit(self) -> None:
+        """Scorers take only what has this method for an estimator."""
         raise NotImplementedError("A replay is never fitted.")
 
     def score_rows(
         self, scorer: Any, data: Data, rows: Array, weights: Array | None
     ) -> float:
         own = Replay(self.outputs, self.classes_, self.tags, rows)
-        keywords = {} if weights is None else {"sample_weight": weights}
-        with config_context(enable_metadata_routing=False):
-            score = scorer(
-                own, take_rows(data.X, rows), take_rows(data.y, rows), **keywords
-            )
+        scored = Data(take_rows(data.X, rows), take_rows(data.y, rows), weights)
+        score = apply_scorer(scorer, own, scored)
         self.asked = own.asked
-        return float(score)
+        return score

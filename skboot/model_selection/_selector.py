@@ -44,7 +44,7 @@ class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator
     ----------
     selection_frequency_ : ndarray of shape (features,)
     support_ : ndarray of shape (features,)
-    n_failed_ : int
+    n_resamples_, n_failed_ : int
     estimator_ : estimator
         The fit to all the data.
 
@@ -104,7 +104,8 @@ class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator
         frequency = average(refits.replicates(_Chosen(refits.refitter, refits.data)))
         warn_once(refits.notes)
         validate_data(self, refits.data.X, skip_check_array=True)
-        self.estimator_, self.n_failed_ = refits.refitter.fitted, refits.n_failed
+        self.estimator_ = refits.refitter.fitted
+        self.n_resamples_, self.n_failed_ = refits.options.n_resamples, refits.n_failed
         self.selection_frequency_ = frequency
         self.support_ = frequency >= self.threshold - 1e-12
         return self
@@ -140,7 +141,8 @@ class _Chosen(Computable):
             )
         if hasattr(last, "get_support"):
             chosen = last.get_support()
-        elif steps and hasattr(steps[-1], "ranking_"):  # Recursive elimination has chosen.
+        elif steps and hasattr(steps[-1], "ranking_"):
+            # Recursive elimination has already chosen.
             chosen = np.ones(len(names), dtype=bool)
         elif is_sparse(last):
             chosen = np.atleast_2d(last.coef_).any(axis=0)

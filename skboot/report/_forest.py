@@ -50,7 +50,7 @@ class ForestDisplay(Display):
         """Plot a fitted estimator or a `Distribution`; `interval` goes to `conf_int`."""
         result = distribution_of(estimator)
         lower, upper = result.conf_int(**interval).to_numpy().T
-        level = result._level(interval.get("confidence_level"))
+        level = result._inference.level(interval.get("confidence_level"))
         label = f"Estimate and {100 * level:g}% interval"
         numbers = result.estimate, lower, upper, result.std_error
         return cls(result.term_names, *numbers, label).plot(ax)

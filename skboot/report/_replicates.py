@@ -45,7 +45,7 @@ class HistogramDisplay(Display):
     ) -> Self:
         """Plot a term of a fitted estimator or of a `Distribution`."""
         result = distribution_of(estimator)
-        result._check_is_distribution("histogram")
+        result._inference.check_is_distribution("histogram")
         j = term_position(result, term)
         numbers = map(float, (result.estimate[j], *result.conf_int().iloc[j]))
         estimate, lower, upper = numbers
@@ -152,7 +152,7 @@ class ConvergenceDisplay(Display):
         """Plot a term of a fitted estimator or of a `Distribution`."""
         result = distribution_of(estimator)
         j = term_position(result, term)
-        return cls(result.term_names[j], *result._convergence(j)).plot(ax)
+        return cls(result.term_names[j], *result._inference.convergence(j)).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         last, reach = self.std_errors[-1], 1.96 * self.mc_errors

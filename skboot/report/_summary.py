@@ -51,8 +51,6 @@ class Summary:
     mean       4.0       0.91   0.0   1.89   6.11      0.0       0.0
     """
 
-    COLUMNS = ("estimate", "std_error", "bias", "lower", "upper", "p_value", "mc_error")
-
     def __init__(
         self,
         title: str,

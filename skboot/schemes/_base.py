@@ -10,6 +10,12 @@ from .._checks import Array
 from .._data import Data
 from .._plan import Plan
 
+JACKKNIFE_INTERVALS = ("t", "normal")
+"""For replicates that give a variance, but are no distribution."""
+
+UNADJUSTED_INTERVALS = ("normal", "t", "percentile", "basic")
+"""For replicates to which neither BCa nor studentizing applies."""
+
 
 class Model(Protocol):
     serial: bool

@@ -9,7 +9,7 @@ from .._checks import Array
 from .._data import Data
 from .._plan import Plan
 from .._stack import Arrays, Stack
-from ._base import Model, Scheme
+from ._base import UNADJUSTED_INTERVALS, Model, Scheme
 from ._unit_plan import UnitPlan
 
 
@@ -38,7 +38,7 @@ class Bayesian(Scheme):
 class BayesianPlan(UnitPlan):
     moves = "weights"
     interval = "percentile"
-    methods = ("normal", "t", "percentile", "basic")
+    methods = UNADJUSTED_INTERVALS
 
     def draw(self, start: int, size: int, rng: np.random.Generator) -> RowBatch:
         weights = rng.standard_exponential((size, self.units.count))

@@ -37,6 +37,7 @@ class Blocks(Scheme):
 
 class BlockPlan(Plan):
     unit = "blocks"
+    block_length: int
     serial = True
 
     def __init__(self, data: Data, kind: str, h: int) -> None:

@@ -14,7 +14,7 @@ from .._checks import Array, check_integer
 from .._data import Data
 from .._pieces import PIECE, parts
 from .._plan import Plan
-from ._base import Model, Scheme
+from ._base import UNADJUSTED_INTERVALS, Model, Scheme
 from ._unit_plan import UnitPlan
 from ._units import UnitBatch, Units
 
@@ -146,7 +146,7 @@ class HalvesPlan(_ExactPlan):
     """
 
     binned = True
-    methods = ("normal", "t", "percentile", "basic", "bc", "bca", "widened")
+    methods = (*UNADJUSTED_INTERVALS, "bc", "bca", "widened")
 
     @cached_property
     def halves(self) -> list[tuple[Array, Array, Array, Array]]:

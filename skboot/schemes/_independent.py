@@ -8,7 +8,7 @@ from .._batch import Batch
 from .._checks import Array, check_between, check_integer, is_auto
 from .._data import Data
 from .._plan import Plan
-from ._base import Model, Scheme
+from ._base import UNADJUSTED_INTERVALS, Model, Scheme
 from ._uniform import TILED_FROM, TiledBatch, tiled_chunk_size, uniform
 from ._unit_plan import UnitPlan
 from ._units import UnitBatch
@@ -131,7 +131,7 @@ class Subsample(MOutOfN):
 
 class SmallerPlan(IndependentPlan):
     interval = "basic"
-    methods = ("normal", "t", "percentile", "basic")
+    methods = UNADJUSTED_INTERVALS
 
     def __init__(self, data: Data, m: int | str, rate: float, replace: bool) -> None:
         super().__init__(data)

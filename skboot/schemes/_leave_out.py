@@ -12,12 +12,11 @@ from .._checks import Array, check_integer, is_auto
 from .._data import Data, refuse
 from .._pieces import parts
 from .._plan import Combination, Plan
-from ._base import Model, Scheme
+from ._base import JACKKNIFE_INTERVALS, Model, Scheme
 from ._block_length import choose_block_length
 from ._calendar import order_notes
 from ._units import Units, UnitTable
 
-JACKKNIFE_INTERVALS = ("t", "normal")
 SUBSETS = 2000
 """The most subsets that ``n_resamples="auto"`` takes for delete-d."""
 
@@ -66,7 +65,7 @@ class LeaveOutPlan(Plan):
         super().__init__(data)
         self.units, self.d = units, d
         self.unit, self.n_units = units.name, units.count
-        self.df = units.count - len(units.stratum_sizes)
+        self.df = units.df
         self.label = f"leave {d} out of {units.describe()}"
         # A stratum of one unit adds no variance, as under the bootstrap.
         self.strata = [members for members in units.strata() if len(members) > 1]
@@ -121,6 +120,7 @@ class LeaveBlockOutPlan(Plan):
     """
 
     unit = "blocks"
+    block_length: int
     interval = "t"
     methods = JACKKNIFE_INTERVALS
     serial = exact = True

@@ -117,8 +117,7 @@ class FamilyPlan(UnitPlan):
     interval = "percentile"
 
     def __init__(self, data: Data, family: Any, fixed: Mapping[str, float]) -> None:
-        samples = data.X if isinstance(data.X, Samples) else [data.X]
-        columns = [check_numbers(sample, "X", "Parametric") for sample in samples]
+        columns = [check_numbers(sample, "X", "Parametric") for sample in data.samples]
         if (width := max(column.shape[1] for column in columns)) > 1:
             raise ValueError(
                 f"A SciPy distribution is fitted to one column, but X has {width}. "

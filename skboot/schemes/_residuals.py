@@ -55,12 +55,17 @@ class Residuals(Scheme):
         self.multiplier = multiplier
 
     def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> ErrorPlan:
+        return self.plan_around(data, model.residuals)
+
+    def plan_around(
+        self, data: Data, fit: Callable[[Data, str], tuple[Array, Array, str]]
+    ) -> ErrorPlan:
+        """`fit` is like `Model.residuals`."""
         check_choice("errors", self.errors, ("iid", "wild"))
         check_choice("residuals", self.residuals, ("auto", "raw", "leverage", "cv"))
         check_choice("multiplier", self.multiplier, ("auto", *MULTIPLIERS))
         if self.errors == "wild":
-            fit = model.residuals(data, self.residuals)
-            return WildPlan(data, *fit, self.multiplier)
+            return WildPlan(data, *fit(data, self.residuals), self.multiplier)
         remedy = 'Pass errors="wild" for the cluster wild bootstrap.'
         refuse(data, 'errors="iid"', remedy, "groups")
         if self.multiplier != "auto":
@@ -68,7 +73,7 @@ class Residuals(Scheme):
                 f"multiplier={self.multiplier!r} belongs to the wild bootstrap. Pass "
                 'errors="wild", or leave multiplier out.'
             )
-        return ResidualPlan(data, *model.residuals(data, self.residuals))
+        return ResidualPlan(data, *fit(data, self.residuals))
 
 
 class ErrorPlan(UnitPlan):

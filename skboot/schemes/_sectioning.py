@@ -6,8 +6,7 @@ from .._batch import CountBatch, RowBatch
 from .._checks import Array, check_integer
 from .._data import Data
 from .._plan import Combination, Plan
-from ._base import Model, Scheme
-from ._leave_out import JACKKNIFE_INTERVALS
+from ._base import JACKKNIFE_INTERVALS, Model, Scheme
 from ._units import Units
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._checks import Array, check_between, is_auto
-from .._containers import Samples
 from .._data import Data, refuse
 from .._numbers import check_numbers
 from .._plan import Plan
@@ -42,17 +41,20 @@ class Smoothed(Scheme):
     def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
         remedy = "Noise on each row would break up the clusters; use Independent()."
         refuse(data, "Smoothed", remedy, "groups")
-        parts = data.X if isinstance(data.X, Samples) else [data.X]
-        values = np.vstack([check_numbers(part, "X", "Smoothed") for part in parts])
+        values = np.vstack([check_numbers(part, "X", "Smoothed") for part in data.samples])
         kinds = np.zeros(data.n, np.intp) if data.strata is None else data.strata
-        if data.y is not None and np.asarray(data.y).dtype.kind == "f":
-            values = np.hstack([values, check_numbers(data.y, "y", "Smoothed")])
-        elif data.y is not None:
+        if _is_labelled(data):
             kinds = _within_classes(kinds, data)
+        elif data.y is not None:
+            values = np.hstack([values, check_numbers(data.y, "y", "Smoothed")])
         h = self.bandwidth
         h = data.n ** (-1 / (values.shape[1] + 4)) if is_auto(h) else h
         h = check_between("bandwidth", h, 0, np.inf)
         return SmoothedPlan(data, values, kinds, h)
+
+
+def _is_labelled(data: Data) -> bool:
+    return data.y is not None and np.asarray(data.y).dtype.kind != "f"
 
 
 def _within_classes(strata: Array, data: Data) -> Array:
@@ -71,8 +73,7 @@ class SmoothedPlan(IndependentPlan):
 
     def __init__(self, data: Data, values: Array, kinds: Array, h: float) -> None:
         super().__init__(data, f"smoothed bootstrap (bandwidth {h:.3g})")
-        labelled = data.y is not None and np.asarray(data.y).dtype.kind != "f"
-        self.moves = "data" if labelled else "values"
+        self.moves = "data" if _is_labelled(data) else "values"
         self.chunk_size = self.chunk_for(values.size)
         self.kinds = kinds
         self.centres = np.empty_like(values)

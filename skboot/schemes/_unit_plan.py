@@ -16,7 +16,7 @@ class UnitPlan(Plan):
         super().__init__(data)
         self.units = units = units or Units.of(data)
         self.unit, self.n_units = units.name, units.count
-        self.df = units.count - len(units.stratum_sizes)
+        self.df = units.df
         self.label = f"{name}, {units.describe()}"
         if lone := int((units.stratum_sizes == 1).sum()):
             text = (

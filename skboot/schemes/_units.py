@@ -36,6 +36,10 @@ class Units:
     def of(cls, data: Data) -> Units:
         return cls(data.n, data.groups, data.strata)
 
+    @property
+    def df(self) -> int:
+        return self.count - len(self.stratum_sizes)
+
     def _of_units(self, strata: Array) -> Array:
         if self.codes is None:
             return strata

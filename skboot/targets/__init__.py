@@ -6,12 +6,16 @@ from .._arguments import make_data
 from .._data import Data
 from .._statistics import BUILT_IN, NUMPY_EQUIVALENTS
 from .._statistics.base import Statistic
+from .._statistics.order import QuantileStatistic, TrimmedStatistic
+from ..statistics import Quantile, TrimmedMean
 from ._base import Target
 from ._built_in import BuiltInTarget, suits_built_in
 from ._function import FunctionTarget
 from ._model import ModelTarget
 from ._statsmodels import StatsmodelsTarget
 from ._statsmodels_input import is_statsmodels, statsmodels_data
+
+_BuiltIn = Statistic | Quantile | TrimmedMean
 
 
 def gather_data(estimator: Any, X: Any, y: Any, **arguments: Any) -> Data:
@@ -24,7 +28,7 @@ def gather_data(estimator: Any, X: Any, y: Any, **arguments: Any) -> Data:
 def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target:
     """Fit to all the data. `estimator` makes the fit, and `statistic` reads it."""
     if not (
-        statistic is None or isinstance(statistic, str | Statistic) or callable(statistic)
+        statistic is None or isinstance(statistic, str | _BuiltIn) or callable(statistic)
     ):
         raise TypeError(
             f"statistic={statistic!r} is not allowed. Pass a function, the name of an "
@@ -34,7 +38,7 @@ def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target
         if hasattr(statistic, "fit"):
             raise TypeError("statistic is a model. Pass it as estimator instead.")
         estimator, statistic = "mean" if statistic is None else statistic, None
-    if isinstance(statistic, Statistic):
+    if isinstance(statistic, _BuiltIn):
         raise TypeError(
             f"statistic={statistic!r} is computed from data, not from a fit. Pass it "
             "as the estimator, or pass a function of the fit."
@@ -61,6 +65,10 @@ def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target
 def _built_in(estimator: Any, data: Data) -> Statistic | None:
     if isinstance(estimator, Statistic):
         return estimator
+    if isinstance(estimator, Quantile):
+        return QuantileStatistic(estimator.q)
+    if isinstance(estimator, TrimmedMean):
+        return TrimmedStatistic(estimator.p)
     if isinstance(estimator, str):
         if estimator not in BUILT_IN:
             raise ValueError(

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from .._computable import Computable
+from .._checks import Array, listing
+from .._computable import Computable, NoEstimate
 from .._data import Data
 from .._forms import Form
 from .._notes import Note
 from .._numbers import numeric_columns
+from .._terms import Terms, name_of
 
 
 class Target(Computable):
@@ -33,6 +34,15 @@ class Target(Computable):
 
     def __init__(self, data: Data, seed: int) -> None:
         self.data, self.seed = data, seed
+
+    def name_terms(self, value: Any, stem: str, advice: str) -> None:
+        """Take the terms from what a user's function gave on the full data."""
+        self.aligner = Terms(value, stem)
+        self.names, self.estimate = self.aligner.names, self.aligner.estimate
+        if np.isnan(self.estimate).all():
+            raise ValueError(
+                f"{listing(self.names)} is NaN or infinite on the full data. {advice}"
+            )
 
     def arguments(self, fit: Any, data: Data) -> tuple[Any, ...]:
         """What a user's function for the standard error is called with."""
@@ -70,6 +80,20 @@ class Target(Computable):
                 "Pass block_length as an integer."
             )
         return columns
+
+
+class BaseModelTarget(Target):
+    """A model, whose terms are its parameters unless there is a `statistic`."""
+
+    statistic: Any
+
+    def name_statistic(self, value: Any) -> None:
+        self.name_terms(value, name_of(self.statistic), "Check it on a fitted model.")
+
+    def nothing_estimated(self) -> Exception:
+        if self.statistic is not None:
+            return super().nothing_estimated()
+        return NoEstimate("It has too few distinct rows to estimate any term.")
 
 
 def score_products(design: Any, residuals: Array) -> Array:

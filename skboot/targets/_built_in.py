@@ -13,7 +13,7 @@ from .._numbers import as_floats, check_numbers, column_names
 from .._stack import Arrays, Stack
 from .._statistics.base import Statistic
 from .._stored import plain_index
-from .._terms import Terms, name_of, read_off, unique_names
+from .._terms import name_of, read_off, unique_names
 from ._base import Target
 
 _NAN_AWARE = " Or pass a function, such as lambda X: numpy.nanmean(X, axis=0)."
@@ -45,16 +45,11 @@ class BuiltInTarget(Target):
         )
         self.arrays = _arrays(data)
         self.fitted = self._present(self._evaluate(self.arrays.gather()))
-        self.aligner = Terms(
+        self.name_terms(
             read_off(statistic, self.fitted),
             f"{name_of(statistic)}({built_in.name})" if statistic else built_in.name,
+            "Check for a constant column, or a mean of zero in a denominator.",
         )
-        self.names, self.estimate = self.aligner.names, self.aligner.estimate
-        if np.isnan(self.estimate).all():
-            raise ValueError(
-                f"{self.names[0]} is NaN or infinite on the full data. Check for a "
-                "constant column, or a mean of zero in a denominator."
-            )
         outer = None if statistic is None else self._apply_statistic
         self._form = StatisticForm(built_in, self.arrays, outer)
 

@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
+from scipy.special import expit, softmax
+from sklearn import linear_model
 
 from .._checks import Array
 from .._computable import NoEstimate
 from .._design import Design
 from .._numbers import as_floats
 from .._pieces import KEPT
+from ._parameters import has_intercept
 
 SEPARATED = (
     "The data are separated: the predictors decide the response perfectly, so an "
@@ -80,57 +83,21 @@ def separated_rows(
     return found[inverse.ravel()]
 
 
-def constant_columns(X: Any, intercept: bool) -> tuple[Array, bool]:
-    """The columns that carry no information, and whether one mimics the intercept."""
-    if sparse.issparse(X):
-        X = X.tocsr()
-        high, low = X.max(axis=0).toarray().ravel(), X.min(axis=0).toarray().ravel()
-        constant, level = high == low, high
-    else:
-        # A glance at a few rows clears nearly every column.
-        level = X[0]
-        constant = (X[:: max(1, len(X) // 16)] == level).all(axis=0)
-        constant[constant] = (X[:, constant] == level[constant]).all(axis=0)
-    if not intercept:
-        constant &= level == 0
-    return constant, bool(level[constant].any())
-
-
-class PenalizedWatch:
-    """A penalty gives every coefficient a value, even where the data say nothing.
-
-    That happens when a column turns constant, or when indicator columns lose their
-    baseline. Such a value is the penalty's, and is counted as missing.
-    """
-
-    def __init__(self, X: Any, names: list[str], intercept: bool) -> None:
-        self.intercept = intercept
-        constant, self.mimicked = constant_columns(X, intercept)
-        self.varying = {name for name, flat in zip(names, constant) if not flat}
-        self.indicators: set[str] = set()
-        self.anchored: set[str | None] = set()
-        dense = dense_design(X)
-        if dense is not None and intercept:
-            binary = ((dense == dense.min(axis=0)) | (dense == dense.max(axis=0))).all(0)
-            binary &= ~constant
-            if 1 < binary.sum() <= min(200, len(dense) // 4):
-                self.indicators = {name for name, two in zip(names, binary) if two}
-                self.anchored = {None, *self.indicators} - self._unanchored(X, names)
-
-    def lost(self, X: Any, names: list[str]) -> set[str | None]:
-        constant, mimicked = constant_columns(X, self.intercept)
-        flat = (names[j] for j in np.flatnonzero(constant))
-        lost: set[str | None] = {name for name in flat if name in self.varying}
-        if mimicked and not self.mimicked:
-            lost.add(None)
-        if self.anchored:
-            lost |= self._unanchored(X, names) & self.anchored
-        return lost
-
-    def _unanchored(self, X: Any, names: list[str]) -> set[str | None]:
-        chosen = [j for j, name in enumerate(names) if name in self.indicators]
-        if not chosen:
-            return set()
-        block = as_floats(X.tocsr()[:, chosen] if sparse.issparse(X) else X[:, chosen])
-        labels = [None, *(names[j] for j in chosen)]
-        return {labels[j] for j in np.flatnonzero(free_direction(block, None, True))}
+def separated_in(model: Any, X: Array, y: Array) -> Array | None:
+    """The separated rows of a logistic or Poisson fit. Classes are tried in turn."""
+    intercept = has_intercept(model)
+    if isinstance(model, linear_model.PoissonRegressor):
+        mean = np.exp(X @ model.coef_ + model.intercept_)
+        return separated_rows(X, intercept, y.ravel(), mean, bounded=False)
+    if not isinstance(model, linear_model.LogisticRegression):
+        return None
+    scores = X @ model.coef_.T + model.intercept_
+    if len(model.classes_) == 2:
+        hits = y.ravel() == model.classes_[1]
+        return separated_rows(X, intercept, hits, expit(scores[:, 0]), bounded=True)
+    means = softmax(scores, axis=1).T
+    each = [
+        separated_rows(X, intercept, y.ravel() == label, mean, bounded=True)
+        for label, mean in zip(model.classes_, means)
+    ]
+    return np.any(each, axis=0)

@@ -12,8 +12,8 @@ from .._data import Data
 from .._forms import Form, VectorizedForm
 from .._numbers import as_floats
 from .._stack import Arrays
-from .._statistics.custom import Vectorized
-from .._terms import Terms, name_of, read_off
+from .._terms import name_of, read_off
+from ..statistics import Vectorized
 from ._base import Target
 
 
@@ -29,15 +29,12 @@ class FunctionTarget(Target):
             self.check_reweighting()
         _check_call(function, data)
         self.fitted = self.fit(data.copy(), seed)
-        value = read_off(statistic, self.fitted)
-        self.aligner = Terms(value, name_of(statistic or function))
-        self.names, self.estimate = self.aligner.names, self.aligner.estimate
-        if np.isnan(self.estimate).all():
-            raise ValueError(
-                f"{self.label} is NaN or infinite on the full data. Drop or impute "
-                "missing values, or use a function that handles them, such as "
-                "numpy.nanmean."
-            )
+        self.name_terms(
+            read_off(statistic, self.fitted),
+            name_of(statistic or function),
+            "Drop or impute missing values, or use a function that handles them, such as "
+            "numpy.nanmean.",
+        )
 
     def fit(self, data: Data, seed: int) -> Any:
         keywords = {**data.params, **data.row_params}

@@ -19,7 +19,7 @@ from .._data import Data
 from .._forms import LinearForm
 from .._numbers import as_floats
 from ._estimable import dense_design
-from ._structure import is_skipped, nested, transform
+from ._structure import active_steps, nested, transform
 
 _BLIND_TO_Y = (
     Pipeline,
@@ -49,7 +49,7 @@ def plain_steps(model: Any) -> tuple[list[Any], Any]:
     """The steps and last model of a pipeline, looking inside nothing else."""
     if type(model) is not Pipeline:
         return [], model
-    *steps, last = (step for _, step in model.steps if not is_skipped(step))
+    *steps, last = (step for _, step in active_steps(model))
     return steps, last
 
 

@@ -8,30 +8,26 @@ from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, softmax
 from sklearn import linear_model
-from sklearn.base import is_classifier, is_regressor
+from sklearn.base import is_regressor
 
 from .._checks import Array
-from .._computable import NoEstimate
 from .._data import Data
 from .._design import Design
-from .._forms import LinearForm
+from .._forms import LinearForm, least_squares
 from .._notes import Note
 from .._numbers import as_floats, column_names
-from .._terms import Terms, name_of, read_off
+from .._terms import read_off
 from ..exceptions import ReliabilityWarning
-from ._base import Target, score_products
+from ._base import BaseModelTarget
 from ._components import components_of, reorder
-from ._estimable import PenalizedWatch, dense_design, free_direction, separated_rows
+from ._estimable import dense_design, free_direction, separated_in
 from ._linear import (
-    is_fixed,
-    is_linear,
     is_sparse,
     is_unpenalized,
     linear_form,
-    plain_steps,
 )
+from ._model_responses import dependence_of, least_squares_stand_in, sampler_of
 from ._parameters import (
     ATTRIBUTES,
     Grid,
@@ -40,13 +36,14 @@ from ._parameters import (
     is_softmax,
     natural_attribute,
 )
+from ._penalized import PenalizedWatch
 from ._refit import Fit, Refitter
-from ._responses import ClassSampler, FamilySampler, adjusted_residuals
+from ._responses import adjusted_residuals
 from ._structure import counterparts, is_search, transform, unwrap
 from ._weights import every_weight_name
 
 
-class ModelTarget(Target):
+class ModelTarget(BaseModelTarget):
     """Its terms are the model's natural parameters, or what `statistic` returns."""
 
     missing_hint = (
@@ -86,7 +83,7 @@ class ModelTarget(Target):
         if isinstance(self.last, linear_model.LinearRegression):
             self._check_rank(full.design)
         if attribute is None:
-            self._name_statistic(full)
+            self.name_statistic(self._read_statistic(full.model))
         else:
             self._name_parameters(attribute, full)
         self.estimate = self.terms(full, data)
@@ -103,15 +100,6 @@ class ModelTarget(Target):
             "cluster_centers_. Say which numbers you want, for example "
             "statistic=lambda model: model.predict(X_new)."
         )
-
-    def _name_statistic(self, full: Fit) -> None:
-        self.aligner = Terms(self._read_statistic(full.model), name_of(self.statistic))
-        self.names = self.aligner.names
-        if np.isnan(self.aligner.estimate).all():
-            raise ValueError(
-                "The statistic is NaN or infinite on the fit to all the data. Check it "
-                "on a fitted model."
-            )
 
     def _name_parameters(self, attribute: str, full: Fit) -> None:
         y = self.data.y
@@ -172,11 +160,6 @@ class ModelTarget(Target):
 
     def arguments(self, fit: Fit, data: Data) -> tuple[Any, ...]:
         return (fit.model, *data.arguments)
-
-    def nothing_estimated(self) -> Exception:
-        if self.statistic is not None:
-            return super().nothing_estimated()
-        return NoEstimate("It has too few distinct rows to estimate any term.")
 
     def model_in(self, fit: Fit) -> Any:
         return fit.model
@@ -253,7 +236,7 @@ class ModelTarget(Target):
         )
         if weights is not None and not weights.all():
             X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
-        free = free_direction(X, weights, intercept, _separated(last, X, y))
+        free = free_direction(X, weights, intercept, separated_in(last, X, y))
         return free if free.any() else None
 
     def form(self, fixed_design: bool = False) -> LinearForm | None:
@@ -280,83 +263,14 @@ class ModelTarget(Target):
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         if not is_regressor(self.fitted):
             return super().residuals(data, kind)
-        linear = self._linear(fixed_design=True)
-        if linear is None or linear.family != "gaussian":
-            linear = self._least_squares_stand_in()
+        linear = least_squares(self._linear(fixed_design=True))
+        linear = linear or least_squares_stand_in(self.fitted, self.data)
         fitted = self._predict(data, data)
         return adjusted_residuals(data, kind, fitted, linear, self._predict, self.seed)
 
-    def _least_squares_stand_in(self) -> LinearForm | None:
-        """Gives leverages for other linear models, unless they are short of rows."""
-        steps, last = plain_steps(self.fitted)
-        if not (is_linear(last) and hasattr(last, "coef_") and is_fixed(steps)):
-            return None
-        X = dense_design(transform(steps, self.data.copy().X))
-        if X is None or len(X) < 2 * (X.shape[1] + 1):
-            return None
-        return LinearForm(X, as_floats(self.data.y), self.data.weights, has_intercept(last))
-
     def response_sampler(self, data: Data) -> Callable[[np.random.Generator], Any]:
-        model = self._fit_to(data)
-        flat = len(column_names(data.y)) == 1 if data.y is not None else False
-        if is_classifier(model) and hasattr(model, "predict_proba") and flat:
-            return ClassSampler(data.y, model.classes_, model.predict_proba(data.copy().X))
-        family = _FAMILIES.get(type(self.last))
-        if (
-            family is None
-            or plain_steps(getattr(model, "best_estimator_", model))[1]
-            is not unwrap(model)[1]
-        ):
-            return super().response_sampler(data)
-        n_terms = self.last.n_features_in_ + has_intercept(self.last)
-        return FamilySampler(
-            family, data.y, model.predict(data.copy().X), data.weights, n_terms
-        )
+        return sampler_of(self._fit_to(data), data) or super().response_sampler(data)
 
     def dependence(self) -> Array:
-        data, model = self.data, self.fitted
-        if is_regressor(model):
-            residuals = as_floats(data.y) - self._predict(data, data)
-        elif is_classifier(model) and len(column_names(data.y)) == 1:
-            actual = np.asarray(data.y).reshape(-1, 1) == model.classes_
-            if hasattr(model, "predict_proba"):
-                residuals = actual - model.predict_proba(data.copy().X)
-            else:
-                residuals = actual * 1.0 - (
-                    model.predict(data.copy().X)[:, None] == model.classes_
-                )
-        else:
-            return super().dependence()
-        if not hasattr(self.last, "coef_"):
-            # A flexible model can absorb the dependence that its residuals should show.
-            observed = as_floats(data.y) if is_regressor(model) else actual * 1.0
-            return np.hstack([score_products(data.X, residuals), observed])
-        return score_products(transform(self.steps, data.copy().X), residuals)
-
-
-_FAMILIES = {
-    linear_model.LinearRegression: "gaussian",
-    linear_model.Ridge: "gaussian",
-    linear_model.PoissonRegressor: "poisson",
-    linear_model.GammaRegressor: "gamma",
-}
-
-
-def _separated(model: Any, X: Array, y: Array) -> Array | None:
-    """The separated rows of a logistic or Poisson fit. Classes are tried in turn."""
-    intercept = has_intercept(model)
-    if isinstance(model, linear_model.PoissonRegressor):
-        mean = np.exp(X @ model.coef_ + model.intercept_)
-        return separated_rows(X, intercept, y.ravel(), mean, bounded=False)
-    if not isinstance(model, linear_model.LogisticRegression):
-        return None
-    scores = X @ model.coef_.T + model.intercept_
-    if len(model.classes_) == 2:
-        hits = y.ravel() == model.classes_[1]
-        return separated_rows(X, intercept, hits, expit(scores[:, 0]), bounded=True)
-    means = softmax(scores, axis=1).T
-    each = [
-        separated_rows(X, intercept, y.ravel() == label, mean, bounded=True)
-        for label, mean in zip(model.classes_, means)
-    ]
-    return np.any(each, axis=0)
+        series = dependence_of(self.fitted, self.data)
+        return super().dependence() if series is None else series

@@ -36,10 +36,10 @@ def adjusted_residuals(
             'residuals="leverage" needs a linear model with at least twice as many '
             'rows as columns. Pass residuals="cv", or "auto".'
         )
-    return fitted, _for_leverage(linear, y - fitted, data.groups), kind
+    return fitted, for_leverage(linear, y - fitted, data.groups), kind
 
 
-def _for_leverage(form: LinearForm, residuals: Array, groups: Array | None) -> Array:
+def for_leverage(form: LinearForm, residuals: Array, groups: Array | None) -> Array:
     """(I - H)^(-1/2) times the residuals of each row (HC2) or cluster (CR2)."""
     if groups is None:
         return residuals * _inflation(form.leverage(form.inverse))[:, None]

@@ -19,8 +19,8 @@ from .._design import Design
 from .._forms import LinearForm
 from .._notes import Note
 from .._numbers import as_floats
-from .._terms import Terms, name_of, read_off, unique_names
-from ._base import Target, score_products
+from .._terms import read_off, unique_names
+from ._base import BaseModelTarget, score_products
 from ._estimable import free_direction, separated_rows
 from ._responses import FamilySampler, adjusted_residuals
 from ._statsmodels_input import (
@@ -42,7 +42,7 @@ class _Fit:
     """A solution that gives the fitted values."""
 
 
-class StatsmodelsTarget(Target):
+class StatsmodelsTarget(BaseModelTarget):
     missing_hint = (
         "A level was absent, or a column was constant, collinear or separated. Pass "
         "strata=<the rare column> to keep it in every resample."
@@ -61,7 +61,7 @@ class StatsmodelsTarget(Target):
         self.family = family_of(model)
         errors = str(getattr(self.fitted, "cov_type", "")).lower()
         self.expects_dependence = errors.startswith(("cluster", "hac"))
-        if (data.row_params.get("freq_weights", np.ones(1)) != 1).any():
+        if _has_frequencies(data):
             text = (
                 "Each row is resampled as one observation, with its freq_weights. If "
                 "they count independent observations, repeat the rows instead."
@@ -81,8 +81,7 @@ class StatsmodelsTarget(Target):
             self.names = unique_names([*names, "alpha"][: len(params)])
             self.estimate = np.where(np.isnan(own.params), np.nan, params)
         else:
-            self.aligner = Terms(read_off(statistic, self.fitted), name_of(statistic))
-            self.names, self.estimate = self.aligner.names, self.aligner.estimate
+            self.name_statistic(read_off(statistic, self.fitted))
             self._check_statistic(own)
 
     def _check_reproduces(self, own: Array, params: Array) -> None:
@@ -177,11 +176,6 @@ class StatsmodelsTarget(Target):
     def arguments(self, fit: _Fit, data: Data) -> tuple[Any, ...]:
         return (fit.result,)
 
-    def nothing_estimated(self) -> Exception:
-        if self.statistic is not None:
-            return super().nothing_estimated()
-        return NoEstimate("It has too few distinct rows to estimate any term.")
-
     def model_in(self, fit: _Fit) -> Array:
         return fit.coefficients
 
@@ -191,7 +185,7 @@ class StatsmodelsTarget(Target):
     @cached_property
     def _linear(self) -> LinearForm | None:
         data, family = self.data, self.keywords.get("family")
-        canonical = {"binomial": "Logit", "poisson": "Log", "gaussian": "Identity"}
+        canonical = {"binomial": "Logit", "poisson": "Log"}
         if self.label in ("OLS", "WLS"):
             return LinearForm(data.X, as_floats(data.y), data.weights, False)
         link = {"Logit": "Logit", "Poisson": "Log"}.get(self.label)
@@ -225,8 +219,7 @@ class StatsmodelsTarget(Target):
         return adjusted_residuals(data, kind, fitted, form, self._predict, self.seed)
 
     def response_sampler(self, data: Data) -> Callable[[np.random.Generator], Any]:
-        frequencies = data.row_params.get("freq_weights", np.ones(1))
-        if self.family is None or (frequencies != 1).any():
+        if self.family is None or _has_frequencies(data):
             return super().response_sampler(data)
         weights = data.row_params.get("var_weights", data.weights)
         mean = np.asarray(self.fit(data, self.seed).result.predict())
@@ -235,6 +228,10 @@ class StatsmodelsTarget(Target):
     def dependence(self) -> Array:
         residuals = _proportions(self.data) - np.asarray(self.fitted.predict())
         return score_products(self.data.X, residuals[:, None])
+
+
+def _has_frequencies(data: Data) -> bool:
+    return bool(np.any(data.row_params.get("freq_weights", 1) != 1))
 
 
 def _proportions(data: Data) -> Array:

@@ -28,6 +28,10 @@ def is_skipped(step: Any) -> bool:
     return step is None or isinstance(step, str)
 
 
+def active_steps(pipeline: Pipeline) -> list[tuple[str, Any]]:
+    return [(name, step) for name, step in pipeline.steps if not is_skipped(step)]
+
+
 def is_search(model: Any) -> bool:
     return hasattr(model, "refit") and hasattr(model, "estimator")
 
@@ -39,7 +43,7 @@ def unwrap(model: Any) -> tuple[list[Any], Any]:
         if isinstance(model, FrozenEstimator):
             return steps, model
         if isinstance(model, Pipeline):
-            *before, model = (step for _, step in model.steps if not is_skipped(step))
+            *before, model = (step for _, step in active_steps(model))
             steps += before
         elif hasattr(model, "best_estimator_"):
             model = model.best_estimator_

@@ -9,13 +9,13 @@ from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, PolynomialFeatu
 from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
-from ._structure import is_search, is_skipped, nested
+from ._structure import active_steps, is_search, nested
 
 
 def weight_name(model: Any) -> str:
     """The fit parameter that takes weights to the final model, with routing off."""
     if isinstance(model, Pipeline):
-        name, last = [step for step in model.steps if not is_skipped(step[1])][-1]
+        name, last = active_steps(model)[-1]
         return f"{name}__{weight_name(last)}"
     if has_fit_parameter(model, "sample_weight"):
         return "sample_weight"
@@ -36,7 +36,7 @@ def every_weight_name(model: Any) -> list[str]:
         return every_weight_name(model.estimator)
     if not isinstance(model, Pipeline):
         return [weight_name(model)]
-    *earlier, last = (step for step in model.steps if not is_skipped(step[1]))
+    *earlier, last = active_steps(model)
     steps = [step for step in earlier if _learns(step[1])]
     return [
         f"{n}__{name}" for n, step in (*steps, last) for name in every_weight_name(step)

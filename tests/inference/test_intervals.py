@@ -75,7 +75,10 @@ def test_studentized_interval_equals_the_textbook_one():
 def test_inner_resampling_comes_near_the_formula():
     function = bootstrap(lambda x: x.mean(), 400, interval="studentized").fit(SKEWED)
     formula = bootstrap(count=400).fit(SKEWED)
-    ratio = function.distribution_._sample.pivots / formula.distribution_._sample.pivots
+    ratio = (
+        function.distribution_._inference.replication.pivots
+        / formula.distribution_._inference.replication.pivots
+    )
     # Fifty inner resamples give each standard error to a tenth.
     assert abs(np.log(ratio).mean()) < 0.06
     assert 0.07 < np.log(ratio).std() < 0.14
@@ -96,7 +99,7 @@ def test_regression_pivots_use_statsmodels_standard_errors(wrapper, cov_type):
     own = (
         wrapper(LinearRegression(), n_resamples=5)
         .fit(X, y)
-        .distribution_._sample.studentizer
+        .distribution_._inference.replication.studentizer
     )
     expected = sm.OLS(y, sm.add_constant(X)).fit(cov_type=cov_type)
     # Ours centres the influence values, and has the factor n / (n - 1).
@@ -110,7 +113,7 @@ def test_regression_pivots_use_statsmodels_standard_errors(wrapper, cov_type):
 def test_each_formula_comes_near_the_bootstrap_standard_error(statistic):
     X = np.random.default_rng(0).gamma(9, size=(900, 2)) @ [[1, 0.5], [0, 1]]
     fit = bootstrap(statistic, 1000).fit(X)
-    formula = fit.distribution_._sample.studentizer.std_errors[1:].mean(axis=0)
+    formula = fit.distribution_._inference.replication.std_errors[1:].mean(axis=0)
     assert_allclose(formula, fit.std_error_, rtol=0.3 if statistic == "median" else 0.09)
 
 
@@ -201,10 +204,10 @@ def test_bca_adds_a_tenth_to_the_refits_and_keeps_its_acceleration():
     fit = bootstrap(lambda x: calls.append(1) or x.mean(), 2000, interval="bca").fit(x)
     assert len(calls) == 1 + 2000 + 200
     exact = stats.skew(x) / 6 / len(x) ** 0.5
-    assert fit.distribution_._sample.acceleration == pytest.approx(
+    assert fit.distribution_._inference.replication.acceleration == pytest.approx(
         exact, abs=4 * 0.41 / 200
     )
-    closed = bootstrap().fit(x).distribution_._sample.acceleration
+    closed = bootstrap().fit(x).distribution_._inference.replication.acceleration
     assert closed == pytest.approx(exact, abs=4 * 0.41 / 500)
 
 

@@ -152,7 +152,8 @@ def test_unequal_variances_are_warned_of_under_iid_errors(column):
     assert (
         not ResidualBootstrapRegressor(errors="wild", n_resamples=200)
         .fit(X, y)
-        .distribution_._description.notes
+        .distribution_.summary()
+        .notes
     )
 
 

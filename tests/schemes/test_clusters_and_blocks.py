@@ -130,12 +130,12 @@ def test_bca_leaves_out_blocks_and_clusters(target):
     blocks = BlockBootstrap(target, block_length=10, n_resamples=50).fit(x)
     clusters = BootstrapVariance(target, n_resamples=50).fit(x, groups=np.arange(100) // 10)
     for fit in (blocks, clusters):
-        assert_allclose(fit.distribution_._sample.acceleration, expected)
+        assert_allclose(fit.distribution_._inference.replication.acceleration, expected)
 
 
 def test_dates_out_of_order():
     x = pd.Series(normal(40), pd.date_range("2020", periods=40))
-    assert not BlockBootstrap(block_length=2).fit(x).distribution_._description.notes
+    assert not BlockBootstrap(block_length=2).fit(x).distribution_.summary().notes
     with pytest.warns(ReliabilityWarning, match="sort_index"):
         BlockBootstrap(block_length=2).fit(x.sample(frac=1, random_state=0))
 

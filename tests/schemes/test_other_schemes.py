@@ -192,7 +192,9 @@ def test_parametric_standard_error_of_a_mean(scheme, population, sd):
 def test_parametric_bca_and_t_match_the_exact_exponential_interval():
     x = stats.expon.rvs(size=10, random_state=0)
     fit = bootstrap("mean", Parametric("expon", fixed={"loc": 0}), 100_000).fit(x)
-    assert_allclose(fit.distribution_._sample.acceleration, 2 / 10**0.5 / 6, rtol=0.07)
+    assert_allclose(
+        fit.distribution_._inference.replication.acceleration, 2 / 10**0.5 / 6, rtol=0.07
+    )
     exact = x.sum() / stats.gamma(10).ppf([0.975, 0.025])
     assert_allclose(fit.conf_int(method="bca").iloc[0], exact, rtol=0.04)
 

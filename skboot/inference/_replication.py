@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from ._quantiles import Quantiles
-from ._variance import Jackknife, VarianceRule
+from ._quantiles import Quantiles, average
+from ._variance import JackknifeRule, VarianceRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +28,6 @@ class Studentizer:
         several = covariances.shape[1] > 1
         return cls(np.sqrt(np.maximum(variances, 0)), covariances if several else None)
 
-    @property
-    def std_error(self) -> Array:
-        return self.std_errors[0]
-
     def combined(self, matrix: Array) -> Studentizer | None:
         """That of ``matrix @ terms``, if enough was kept."""
         if self.covariances is not None:
@@ -43,7 +39,7 @@ class Studentizer:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Replication:
     """An estimate, shape (k,), and its replicates, shape (B, k)."""
 
     estimate: Array
@@ -59,7 +55,7 @@ class Sample:
     """The part of each unit, or group of units, in the estimate's error."""
     skew_factor: float = 1.0
     """Turns the skewness of the sum of `influence` into that of the estimate."""
-    standard_errors: Studentizer | None = None
+    studentizer: Studentizer | None = None
     moments: tuple[Array, Array] | None = None
     """The exact mean and covariance, where replicates are each term's quantiles."""
 
@@ -69,7 +65,7 @@ class Sample:
     @property
     def is_distribution(self) -> bool:
         """Whether the replicates vary as the estimate does, unlike a jackknife's."""
-        return not isinstance(self.rule, Jackknife)
+        return not isinstance(self.rule, JackknifeRule)
 
     @property
     def is_joint(self) -> bool:
@@ -137,6 +133,17 @@ class Sample:
         noise = self.rule.noise(self.errors, self.estimate)
         return np.sqrt(noise / np.maximum(self.n_valid, 1))
 
+    @property
+    def mc_error(self) -> Array:
+        """The Monte Carlo standard error of `std_error`."""
+        return self.std_error * self.variance_noise / 2
+
+    @property
+    def bagged(self) -> Array:
+        if self.moments is not None:
+            return self.moments[0]
+        return average(self.replicates, self.weights)
+
     @cached_property
     def acceleration(self) -> Array:
         if self.influence is None:
@@ -149,36 +156,37 @@ class Sample:
         return self.skew_factor * (unit**3).sum(axis=0) / 6
 
     @property
-    def studentizer(self) -> Studentizer:
-        if self.standard_errors is None:
+    def std_errors(self) -> Array:
+        """Those of the studentizer, with an error if there is none."""
+        if self.studentizer is None:
             raise ValueError(
                 "Studentizing needs each resample's standard error, which was not "
                 'kept. Set interval="studentized" and fit again.'
             )
-        return self.standard_errors
+        return self.studentizer.std_errors
 
     @cached_property
     def degenerate(self) -> Array:
         """The replicates that have no usable standard error of their own."""
-        std_errors = self.studentizer.std_errors
+        std_errors = self.std_errors
         usable = (std_errors[1:] > 1e-6 * std_errors[0]) & np.isfinite(std_errors[1:])
         return ~usable & ~np.isnan(self.replicates) & (self.std_error > 0)
 
     @cached_property
     def pivots(self) -> Array:
         """t*. A replicate with no standard error of its own borrows the estimate's."""
-        std_errors = self.studentizer.std_errors
+        std_errors = self.std_errors
         divisor = np.where(self.degenerate, std_errors[0], std_errors[1:])
         return self.errors / np.where(divisor > 0, divisor, 1)
 
-    def first(self, count: int) -> Sample:
-        """The sample as it was after `count` random resamples."""
-        own = self.standard_errors
+    def first(self, count: int) -> Replication:
+        """As it was after `count` random resamples."""
+        own = self.studentizer
         own = None if own is None else Studentizer(own.std_errors[: count + 1])
-        return replace(self, replicates=self.replicates[:count], standard_errors=own)
+        return replace(self, replicates=self.replicates[:count], studentizer=own)
 
-    def mapped(self, g: Callable[[Array], Array]) -> Sample:
-        """The sample of g(terms), for a g that maps rows: (b, k) to (b, terms)."""
+    def mapped(self, g: Callable[[Array], Array]) -> Replication:
+        """That of g(terms), for a g that maps rows: (b, k) to (b, terms)."""
         estimate, influence = g(self.estimate[None])[0], self.influence
         if influence is not None:
             # A short step gives the derivative, whatever the influence's own scale.
@@ -194,6 +202,6 @@ class Sample:
             replicates=g(self.replicates),
             centre=None if self.centre is None else g(self.centre[None])[0],
             influence=influence,
-            standard_errors=None,
+            studentizer=None,
             moments=None,
         )

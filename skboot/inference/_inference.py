@@ -1,0 +1,144 @@
+"""The work behind a `Distribution`, in the form that the rest of the package uses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import ALTERNATIVES, Array, check_choice, check_each, check_level
+from ..report._summary import Summary
+from ._derived import combine, contrast_matrix
+from ._diagnostics import tail_notes
+from ._intervals import STUDENTIZED, check_method
+from ._question import Question
+from ._replication import Replication
+from ._scales import check_scale
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """The interval that is given when none is asked for."""
+
+    method: str
+    level: float
+    scale: str | None = None
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    allowed: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Description:
+    """What the summary says besides the numbers."""
+
+    title: str
+    header: tuple[tuple[str, str], ...]
+    notes: tuple[str, ...]
+    testable: bool | tuple[bool, ...]
+    """Whether a p-value against zero belongs in the summary, for all or each term."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    """A replication with the names of its terms, its defaults and its description."""
+
+    replication: Replication
+    names: tuple[str, ...]
+    defaults: Defaults
+    description: Description
+
+    def level(self, level: float | None = None) -> float:
+        """The given confidence level, checked, or that of the fit."""
+        return self.defaults.level if level is None else check_level(level)
+
+    def question(
+        self, method: str | None, scale: Any = None, alternative: str = "two-sided"
+    ) -> Question:
+        check_choice("alternative", alternative, ALTERNATIVES)
+        defaults, replication = self.defaults, self.replication
+        method = defaults.method if method is None else method
+        check_method("method", method, defaults.allowed)
+        own = method == defaults.method
+        chosen = check_scale(defaults.scale if own and scale is None else scale)
+        if chosen is not None:
+            chosen = chosen.increasing(replication)
+            replication = chosen.of(replication)
+        bounds = defaults.bounds if own else (-np.inf, np.inf)
+        return Question(replication, method, alternative, chosen, bounds)
+
+    def frame(self, ends: Any) -> pd.DataFrame:
+        """Two ends for each term, shape (2, k), as a table."""
+        return pd.DataFrame(np.transpose(ends), list(self.names), ["lower", "upper"])
+
+    def nulls(self, null: Any) -> Array:
+        """Each term's value under the null hypothesis. One that a dict omits is 0."""
+        if isinstance(null, Mapping | pd.Series):
+            return contrast_matrix(null, self.names)[0][0]
+        return check_each("null", null, len(self.names), "term")
+
+    def check_is_distribution(self, what: str) -> None:
+        if not self.replication.is_distribution:
+            raise ValueError(
+                f"These replicates do not vary as the estimate does, so their {what} "
+                "means nothing. Use conf_int, or the ordinary bootstrap."
+            )
+
+    def derived(
+        self, replication: Replication, names: tuple[str, ...], testable: bool
+    ) -> Inference:
+        """That of other terms, computed from these."""
+        defaults = replace(self.defaults, scale=None, bounds=(-np.inf, np.inf))
+        if defaults.method in STUDENTIZED and replication.studentizer is None:
+            method = "t" if replication.influence is None else "widened"
+            defaults = replace(defaults, method=method)
+        title = f"Derived from {self.description.title.removeprefix('Derived from ')}"
+        description = replace(self.description, title=title, testable=testable)
+        return Inference(replication, names, defaults, description)
+
+    def convergence(self, term: int) -> tuple[Array, Array, Array]:
+        """Counts B; the standard error from the first B; its Monte Carlo error there."""
+        replication = self.replication
+        if replication.exact or not replication.is_distribution:
+            raise ValueError(
+                "These replicates are not random draws, so there is no Monte Carlo "
+                "error to show. Use the ordinary bootstrap."
+            )
+        own = combine(replication, np.eye(len(self.names))[[term]])
+        total = len(own.replicates)
+        counts = np.unique(np.geomspace(min(10, total), total, 80).round().astype(int))
+        running = [own.first(count).std_error[0] for count in counts]
+        return counts, np.array(running), own.mc_error * np.sqrt(total / counts)
+
+    def summary(self, level: float | None, method: str | None, null: Any) -> Summary:
+        replication, about = self.replication, self.description
+        question, alpha = self.question(method), 1 - self.level(level)
+        nulls = self.nulls(0 if null is None else null)
+        tested = about.testable if null is None else True
+        p = np.where(tested, question.p_values(nulls), np.nan)
+        lower, upper = question.ends(alpha)
+        columns = {
+            "estimate": replication.estimate,
+            "std_error": replication.std_error,
+            "bias": replication.bias,
+            "lower": lower,
+            "upper": upper,
+            "p_value": p,
+            "mc_error": replication.mc_error,
+        }
+        if np.ptp(replication.n_valid) > 0:
+            columns["n_valid"] = replication.n_valid
+        frame = pd.DataFrame(columns, list(self.names))
+
+        header = [*about.header, ("Interval", question.label(alpha))]
+        if not np.isnan(p).all():
+            shown = nulls[:1] if np.ptp(nulls) == 0 else nulls
+            header.append(("P-values", "against " + ", ".join(f"{v:g}" for v in shown)))
+        tails = tail_notes(replication, question.method, alpha / 2)
+        notes = list(dict.fromkeys([*about.notes, *(note.text for note in tails)]))
+        low, high = question.p_value_range(p)
+        fragile = (low < alpha) & (alpha < high) & (replication.std_error > 0)
+        at_floor = p <= question.least_p_value()
+        return Summary(about.title, header, frame, notes, fragile, at_floor)

@@ -1,0 +1,77 @@
+"""What users pass as ``variance=``, and the rule that each stands for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_between, check_choice, is_auto
+from ._variance import SpreadRule, TruncatedRule, VarianceRule
+
+
+@dataclass(frozen=True)
+class Truncated:
+    """Shao's (1988) truncated covariance, for replicates with heavy tails.
+
+    Each replicate's distance from the estimate is clipped at
+    ``max(rho * abs(estimate), floor)``.
+
+    Parameters
+    ----------
+    rho : float, default=0.5
+        Pass 0 for a threshold that does not depend on the estimate.
+    floor : float or "auto", default="auto"
+        In the units of the terms. "auto" is four robust standard deviations of each
+        term's replicates, which clips next to nothing of a normal distribution.
+
+    Examples
+    --------
+    >>> from skboot import BootstrapVariance, Truncated
+    >>> fit = BootstrapVariance("median", variance=Truncated(0, 1.0), random_state=0)
+    >>> bool(fit.fit(range(31)).std_error_[0] < 1)
+    True
+    """
+
+    rho: float = 0.5
+    floor: float | str = "auto"
+
+    def __post_init__(self) -> None:
+        check_between("rho", self.rho, 0, np.inf, closed=True)
+        if not is_auto(self.floor):
+            check_between("floor", self.floor, 0, np.inf, closed=self.rho > 0)
+
+
+@dataclass(frozen=True)
+class QuantileSpread:
+    """The variance of a normal distribution with the replicates' quantile spread.
+
+    Correlations are those of the replicates, with their far tails clipped.
+
+    Parameters
+    ----------
+    alpha : float, default=0.25
+        The spread runs from the `alpha` to the ``1 - alpha`` quantile.
+
+    Examples
+    --------
+    >>> from skboot import BootstrapVariance, QuantileSpread
+    >>> fit = BootstrapVariance(variance=QuantileSpread(0.1), random_state=0)
+    >>> fit.fit(range(100)).std_error_.round()
+    array([3.])
+    """
+
+    alpha: float = 0.25
+
+    def __post_init__(self) -> None:
+        check_between("alpha", self.alpha, 0, 0.5)
+
+
+_NAMED = {"ordinary": None, "truncated": Truncated(), "quantile": QuantileSpread()}
+
+
+def check_variance(variance: Any) -> VarianceRule:
+    if not isinstance(variance, Truncated | QuantileSpread):
+        variance = _NAMED[check_choice("variance", variance, _NAMED)]
+    if isinstance(variance, Truncated):
+        return TruncatedRule(variance.rho, variance.floor)
+    return VarianceRule() if variance is None else SpreadRule(variance.alpha)
