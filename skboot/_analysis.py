@@ -11,7 +11,7 @@ import numpy as np
 from . import _choice, _findings
 from ._acceleration import influence_values, projected_scores
 from ._checks import Array, is_auto
-from ._forms import Form, StatisticForm
+from ._forms import Form, Formula, StatisticForm
 from ._notes import Note, warn_once
 from ._options import Options
 from ._plan import Plan
@@ -21,7 +21,7 @@ from ._seeds import Stream, generator
 from ._studentize import ByFormula, WithStandardErrors, linearized
 from .exceptions import MonteCarloWarning
 from .inference._binning import Bins
-from .inference._diagnostics import diagnose, tail_notes
+from .inference._diagnostics import diagnose, length_notes, tail_notes
 from .inference._inference import Defaults, Description, Inference
 from .inference._intervals import STUDENTIZED, check_method
 from .inference._monte_carlo import MOST_AUTO
@@ -157,11 +157,13 @@ class Analysis:
             )
         pilot = IndependentPlan(self.target.data)
         pilot.size = 2000
-        return Bins.around(self.target.estimate, self._auxiliary(pilot))
+        # The pilot only places the bins. An exact result must not vary with the seed.
+        return Bins.around(self.target.estimate, self._auxiliary(pilot, seed=0))
 
-    def _auxiliary(self, plan: Plan) -> Array:
+    def _auxiliary(self, plan: Plan, seed: int | None = None) -> Array:
         """The values on the resamples of a helper plan. Failures are just missing."""
-        job = Job(plan, self.target, self.seed + 1, self._kernel(plan))
+        seed = self.seed + 1 if seed is None else seed
+        job = Job(plan, self.target, seed, self._kernel(plan))
         return np.vstack(self._run(job, plan.size or 0).values)
 
     def _run(self, job: Job, stop: int, start: int = 0) -> Outcome:
@@ -301,7 +303,12 @@ class Analysis:
             yield from _findings.missing_notes(replication, target, outcome.n_failed)
         yield from _findings.scheme_notes(replication, plan, target)
         unselected = self._unselected(replication)
+        small_m = plan.interval == "basic"
+        may_use_time = plan.serial and not isinstance(self.form, Formula)
         yield from diagnose(
-            replication, target.names, method, unselected, plan.interval == "basic"
+            replication, target.names, method, unselected, small_m, may_use_time
         )
+        if not plan.serial:  # The intervals of blocks are widened on purpose.
+            question = self.defaults.question(replication)
+            yield from length_notes(replication, target.names, question)
         yield from tail_notes(replication, method, (1 - self.defaults.level) / 2)

@@ -31,8 +31,11 @@ def make_data(
     X = indexable(X, "X")
     n = n_rows(X)
     _check_size(X)
-    labelled = {"y": y, "groups": groups, "strata": strata, "sample_weight": sample_weight}
-    notes = misalignment_notes(getattr(X, "index", None), labelled)
+    index = X.index if isinstance(X, pd.Series | pd.DataFrame) else None
+    labelled = {"groups": groups, "strata": strata, "sample_weight": sample_weight}
+    # To match y by position is scikit-learn's own rule, so it gets no more than a note.
+    notes = misalignment_notes(index, {"y": y}, warn=False)
+    notes += misalignment_notes(index, labelled)
     if y is not None:
         y = _response(X, y)
     group_codes = _codes(groups, "groups", n)
@@ -59,11 +62,14 @@ def make_data(
         {name: value for name, value in params.items() if name not in by_row},
         origin=group_codes,
         notes=notes,
+        unit_labels=index if group_codes is None else _cluster_labels(groups, group_codes),
     )
 
 
-def misalignment_notes(index: Any, arguments: Mapping[str, Any]) -> tuple[Note, ...]:
-    """Point out Series that have the rows' labels, but in another order."""
+def misalignment_notes(
+    index: Any, arguments: Mapping[str, Any], owner: str = "X", *, warn: bool = True
+) -> tuple[Note, ...]:
+    """Point out Series that have the labels of `owner`'s rows, but in another order."""
     if not isinstance(index, pd.Index):
         return ()
     notes = []
@@ -74,10 +80,9 @@ def misalignment_notes(index: Any, arguments: Mapping[str, Any]) -> tuple[Note, 
         if own.is_unique and own.isin(index).all():
             text = (
                 f"{name} has the rows' index in another order, and was matched by "
-                f"position. To match by label, pass {name}.loc[X.index]."
+                f"position. To match by label, pass {name}.loc[{owner}.index]."
             )
-            # For y that is scikit-learn's own rule, so it gets no more than a note.
-            notes.append(Note(text, None if name == "y" else ReliabilityWarning))
+            notes.append(Note(text, ReliabilityWarning if warn else None))
     return tuple(notes)
 
 
@@ -140,6 +145,11 @@ def _codes(labels: Any, name: str, n: int) -> Array | None:
             f"{missing[0]}. Drop those rows, or give them a label."
         )
     return np.asarray(codes, dtype=np.intp)
+
+
+def _cluster_labels(groups: Any, codes: Array) -> Array:
+    first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    return _per_row(groups, "groups", len(codes))[first_rows]
 
 
 def _cross(outer: Array, inner: Array | None) -> Array:

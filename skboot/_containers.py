@@ -25,6 +25,11 @@ class Samples:
     **named : array-like
         Samples with names of your choice.
 
+    Attributes
+    ----------
+    names : tuple of str
+    samples : tuple of array-like
+
     Examples
     --------
     >>> from skboot import BootstrapVariance, Samples

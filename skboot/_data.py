@@ -34,6 +34,8 @@ class Data:
     notes: tuple[Note, ...] = ()
     adjacent: Array | None = None
     """In a resample of blocks, whether each row truly follows the one before."""
+    unit_labels: Any = None
+    """In the original data, the user's label of each cluster, or else of each row."""
 
     @property
     def n(self) -> int:

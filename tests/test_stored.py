@@ -7,6 +7,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
 from numpy.testing import assert_allclose
@@ -19,6 +20,7 @@ from skboot import _stored, model_selection, schemes, statistics
 FOLDER = Path(__file__).parent / "stored"
 X = np.sin(np.arange(60.0) ** 2).reshape(30, 2)
 y = X[:, 0] + np.cos(np.arange(30.0) ** 3)
+DATED = pd.Series(y, pd.date_range("2001", periods=30, freq="MS"))
 
 
 def fits():
@@ -35,6 +37,8 @@ def fits():
         skboot.JackknifeSE(statistics.TrimmedMean()).fit(y),
         skboot.BlockBootstrap(kind="moving", block_length=4, **few).fit(y),
         skboot.AutoregressiveBootstrap(order=1, **few).fit(y),
+        skboot.AutoregressiveBootstrap(order=1, **few).fit(DATED),
+        skboot.JackknifeSE().fit(DATED, groups=list("abcdefghij") * 3),
     ]
     drawn = [schemes.Independent(), schemes.MOutOfN(), schemes.Subsample()]
     drawn += [schemes.Bayesian(), schemes.Smoothed(), schemes.Parametric("norm")]
@@ -51,11 +55,15 @@ def fits():
     return {"plain": plain, "models": models}
 
 
+def with_index(forecast):
+    return np.c_[forecast, getattr(forecast.index, "month", forecast.index)]
+
+
 def numbers(fit):
     calls = {
         "summary": lambda: fit.summary().to_frame(),
         "predict_interval": lambda: fit.predict_interval(X[:2]),
-        "forecast": lambda: fit.forecast(2),
+        "forecast": lambda: fit.forecast(2).pipe(with_index),
         "transform": lambda: fit.transform(X[:2]),
         "covariance_": lambda: fit.covariance_,
     }

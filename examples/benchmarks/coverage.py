@@ -378,6 +378,7 @@ def two_samples(n: int, rng: Rng) -> Any:
 def alarms(samples: int) -> None:
     plain = partial(line, NORMAL, NORMAL, False)
     heavy = partial(line, NORMAL, stats.t(3), False)
+    series = partial(autoregression, [0.5])
     rows = []
     for name, n, population, estimator, k in [
         ("mean, exponential", 20, EXPONENTIAL, BootstrapVariance(), 1),
@@ -389,7 +390,8 @@ def alarms(samples: int) -> None:
         ("regression, residuals", 50, plain, ResidualBootstrapRegressor(), 2),
         ("regression, residuals, t(3)", 200, heavy, ResidualBootstrapRegressor(), 2),
         ("jackknife of a function", 30, NORMAL, JackknifeSE(variance), 1),
-        ("blocks, AR(1) 0.5", 200, partial(autoregression, [0.5]), BlockBootstrap(), 1),
+        ("blocks, AR(1) 0.5", 200, series, BlockBootstrap(), 1),
+        ("blocks of a function, AR(1) 0.5", 200, series, BlockBootstrap(variance), 1),
     ]:
         table = simulate(
             population, np.zeros(k), estimator,

@@ -11,13 +11,13 @@ from .._checks import check_integer, is_auto, is_integer
 from .._data import Data
 from .._options import Options
 from .._statistics.series import Autoregression
-from ..inference._question import Question
 from ..schemes._autoregression import (
     Autoregressive,
     AutoregressivePlan,
     check_series,
     choose_order,
 )
+from ..schemes._calendar import last_date
 from ..targets import Target, is_statsmodels, make_target
 from ..targets._statsmodels_input import model_of
 from ._base import BaseResampler
@@ -103,7 +103,7 @@ class AutoregressiveBootstrap(BaseResampler):
         if is_statsmodels(self.estimator):
             if X is not None:
                 raise ValueError("AutoReg brings its own series. Call fit() without X.")
-            X = _checked_autoreg(self.estimator, self.order).endog
+            X = _checked_autoreg(self.estimator, self.order).data.orig_endog
         return make_data(X, y, **arguments)
 
     def _order(self, data: Data) -> int:
@@ -145,6 +145,7 @@ class AutoregressiveBootstrap(BaseResampler):
             replicates[~np.isnan(replicates).any(axis=1)][:PATHS],
             plan.innovations,
             plan.series[len(plan.series) - plan.order :].copy(),
+            last_date(plan.data.X),
             seed,
         )
         return {"order_": plan.order, "_forecaster": forecaster}
@@ -164,15 +165,11 @@ class AutoregressiveBootstrap(BaseResampler):
         Returns
         -------
         DataFrame of shape (steps, 3)
-            ``forecast``, ``lower`` and ``upper``, by step from 1.
+            ``forecast``, ``lower`` and ``upper``. The index continues the series' dates
+            if they are evenly spaced, and otherwise counts the steps from 1.
         """
         level = self._inference().level(confidence_level)
-        replication = self._forecaster.replication(check_integer("steps", steps, 1))
-        lower, upper = Question(replication, "percentile").ends(1 - level)
-        return pd.DataFrame(
-            {"forecast": replication.estimate, "lower": lower, "upper": upper},
-            index=pd.RangeIndex(1, steps + 1, name="step"),
-        )
+        return self._forecaster.table(check_integer("steps", steps, 1), level)
 
 
 def _checked_autoreg(estimator: Any, order: Any) -> Any:

@@ -15,8 +15,6 @@ from ..inference._distribution import Distribution
 from ..inference._inference import Inference
 from ..inference._quantiles import average
 from ..report._display import Display
-from ..report._forest import ForestDisplay
-from ..report._replicates import HistogramDisplay
 from ..report._summary import Summary
 from ..schemes._base import Scheme
 from ..targets import Target, gather_data, make_target
@@ -169,18 +167,6 @@ class BaseResampler(Wrapper):
             confidence_level=confidence_level, method=method, null=null
         )
 
-    def plot(self, *, ax: Any = None) -> Display:
-        """A forest plot of several terms, or the histogram of a single one.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
-
-        Returns
-        -------
-        ForestDisplay or HistogramDisplay
-        """
-        replication = self._inference().replication
-        single = len(replication.estimate) == 1 and replication.is_distribution
-        return (HistogramDisplay if single else ForestDisplay).from_estimator(self, ax=ax)
+    def plot(self, *, term: int | str | None = None, ax: Any = None) -> Display:
+        """A forest plot, or one term's histogram; see `Distribution.plot`."""
+        return self._fitted().plot(term=term, ax=ax)

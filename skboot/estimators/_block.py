@@ -81,7 +81,7 @@ class BlockBootstrap(BaseResampler):
         self.progress = progress
 
     def _scheme(self, target: Target) -> Scheme:
-        return Blocks(self.kind, self.block_length)
+        return Blocks.chosen(self.kind, self.block_length, target.data, target)
 
     def _own_results(self, analysis: Analysis) -> dict[str, Any]:
         return {"block_length_": analysis.plan.block_length}

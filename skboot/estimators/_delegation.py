@@ -4,6 +4,7 @@ from collections.abc import Callable
 from copy import copy, deepcopy
 from typing import Any
 
+from sklearn import config_context
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.preprocessing import TargetEncoder
 from sklearn.utils import Tags, get_tags
@@ -14,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._stored import Stored
 from ..targets import is_statsmodels
 from ..targets._structure import nested
+from ..targets._weights import weight_name
 
 ROUTED = dict.fromkeys(("groups", "strata", "sample_weight"), True)
 """Requested by default: left behind in silence, any would change the result."""
@@ -83,7 +85,12 @@ class Wrapper(Stored, MetaEstimatorMixin, BaseEstimator):
         self.fit(X, y, **params)
         if any(isinstance(part, TargetEncoder) for part in nested(self.estimator_)):
             # A cross-fitted encoder treats its training rows differently.
-            return clone(self.estimator_).fit_transform(X, y)
+            model = clone(self.estimator_)
+            keywords = {k: v for k, v in params.items() if k not in ROUTED}
+            if (weights := params.get("sample_weight")) is not None:
+                keywords[weight_name(model)] = weights
+            with config_context(enable_metadata_routing=False):
+                return model.fit_transform(X, y, **keywords)
         return self.transform(X)
 
     @available_if(inner_has("get_feature_names_out"))

@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from .._checks import Array
 from .._seeds import Stream, generator
 from ..inference._quantiles import new_errors
+from ..inference._question import Question
 from ..inference._replication import Replication
+from ..schemes._calendar import dates_after
 
 PATHS = 4000
 
@@ -20,9 +23,19 @@ class Forecaster:
     replicates: Array
     innovations: Array
     recent: Array
+    last_date: pd.Index | None
     seed: int
 
-    def replication(self, steps: int) -> Replication:
+    def table(self, steps: int, level: float) -> pd.DataFrame:
+        replication = self._replication(steps)
+        lower, upper = Question(replication, "percentile").ends(1 - level)
+        index = pd.RangeIndex(1, steps + 1, name="step")
+        if self.last_date is not None:
+            index = dates_after(self.last_date, steps)
+        columns = {"forecast": replication.estimate, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index)
+
+    def _replication(self, steps: int) -> Replication:
         """The forecast, and the forecast plus each resample's forecast error."""
         rng = generator(self.seed, Stream.AUXILIARY, 1)
         shocks = new_errors(self.innovations, rng.random((steps, PATHS)))

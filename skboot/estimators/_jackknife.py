@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._analysis import Analysis
 from .._checks import Array
 from ..inference._variance import JackknifeRule
 from ..report._replicates import InfluenceDisplay
 from ..schemes._base import Scheme
-from ..schemes._leave_out import LeaveOut
+from ..schemes._leave_out import LeaveBlockOutPlan, LeaveOut, LeaveOutPlan
 from ..targets import Target
 from ._base import BaseResampler
 from ._docs import with_shared_docs
@@ -17,8 +19,7 @@ from ._docs import with_shared_docs
 class JackknifeSE(BaseResampler):
     """Standard errors, bias and each row's influence, by leaving rows out.
 
-    Each row is left out in turn, or each cluster if `fit` gets ``groups``. Clusters
-    are numbered in the order of their first rows.
+    Each row is left out in turn, or each cluster if `fit` gets ``groups``.
 
     Parameters
     ----------
@@ -47,6 +48,9 @@ class JackknifeSE(BaseResampler):
     influence_ : ndarray of shape (resamples, k)
         ``(n - 1) * (mean replicate - replicate)``, for ``delete=1``. With strata, n
         and the mean are the stratum's, and a stratum of one has no row here.
+    left_out_ : ndarray of shape (resamples,) or None
+        What each resample lacks: a cluster's label, a row's index or position, or that
+        of a block's first row. None for ``delete > 1``.
     block_length_ : int or None
         The block length in use.
     {attributes}
@@ -92,7 +96,12 @@ class JackknifeSE(BaseResampler):
         return LeaveOut(self.delete, self.block_length, self.n_resamples)
 
     def _own_results(self, analysis: Analysis) -> dict[str, Any]:
-        return {"block_length_": analysis.plan.block_length}
+        plan, labels = analysis.plan, analysis.target.data.unit_labels
+        assert isinstance(plan, LeaveOutPlan | LeaveBlockOutPlan)
+        left_out = plan.left_out()
+        if left_out is not None and labels is not None:
+            left_out = np.asarray(labels)[left_out]
+        return {"block_length_": plan.block_length, "left_out_": left_out}
 
     def _rule_and_errors(self) -> tuple[JackknifeRule, Array]:
         replication = self._inference().replication
@@ -113,11 +122,13 @@ class JackknifeSE(BaseResampler):
         rule, errors = self._rule_and_errors()
         return rule.influence(errors)
 
-    def plot(self, *, ax: Any = None) -> InfluenceDisplay:
+    def plot(self, *, term: int | str | None = None, ax: Any = None) -> InfluenceDisplay:
         """Plot the influence of each row, cluster or subset.
 
         Parameters
         ----------
+        term : int or str, default=None
+            Its name or position. None is the first that is not an intercept.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a new figure.
 
@@ -125,4 +136,4 @@ class JackknifeSE(BaseResampler):
         -------
         InfluenceDisplay
         """
-        return InfluenceDisplay.from_estimator(self, ax=ax)
+        return InfluenceDisplay.from_estimator(self, term=term, ax=ax)

@@ -212,6 +212,11 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
             ``pvalue`` is never 0.
         """
         check_is_fitted(self)
+        if X is None and not is_statsmodels(self.estimator):
+            raise ValueError(
+                "A fitted estimator keeps no data. Pass those of fit again, as in "
+                f"test({restrictions!r}, X, y)."
+            )
         data = self._data(X, y, groups=groups, strata=strata, sample_weight=sample_weight)
         if self._clustered != (data.groups is not None):
             raise ValueError(

@@ -1,12 +1,13 @@
 """Tests of a statistic of one sample, of two, or of pairs."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from .._analysis import Analysis
-from .._arguments import make_data
+from .._arguments import make_data, misalignment_notes
 from .._checks import ALTERNATIVES, check_between, check_choice
 from .._choice import SMALL_ROWS
 from .._containers import Samples
@@ -93,12 +94,20 @@ def bootstrap_test(
 def _data_sets(x: Any, y: Any, statistic: Any, paired: bool, groups: Any) -> list[Data]:
     """One data set, or two whose statistics are subtracted."""
     joint = isinstance(statistic, str) and statistic in ("corr", "ratio")
+    if isinstance(x, Samples) and not joint:
+        raise TypeError("x is a Samples. Pass the samples apart: bootstrap_test(a, b).")
+    if isinstance(y, Real):
+        raise TypeError(f"y={y} is a number, not a sample. To test it, pass null={y}.")
     if paired and y is None:
         raise ValueError("paired=True needs two samples. Pass y, or paired=False.")
     if y is None:
         return [make_data(x, groups=groups)]
     if paired:
-        data = make_data(x, y, groups=groups)
+        # There is no summary to hold a note, so pairs in another order are warned of.
+        notes = misalignment_notes(
+            getattr(x, "index", None), {"y": y, "groups": groups}, "x"
+        )
+        data = replace(make_data(x, y, groups=groups), notes=notes)
         if not joint:
             first = check_numbers(data.X, "x", "A paired test")
             second = check_numbers(data.y, "y", "A paired test")

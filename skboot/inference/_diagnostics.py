@@ -8,8 +8,9 @@ import numpy as np
 from .._checks import Array, listing
 from .._notes import Note
 from ..exceptions import MonteCarloWarning, ReliabilityWarning
-from ._intervals import FROM_VARIANCE, STUDENTIZED
+from ._intervals import FROM_VARIANCE, STUDENTIZED, student
 from ._quantiles import average
+from ._question import Question
 from ._replication import Replication
 from ._variance import TruncatedRule, VarianceRule
 
@@ -20,8 +21,12 @@ def diagnose(
     method: str,
     unselected: Array,
     small_m: bool,
+    may_use_time: bool,
 ) -> Iterator[Note]:
-    """`unselected` marks terms that are often zero by selection, and explained so."""
+    """`unselected` marks terms that are often zero by selection, and explained so.
+
+    `may_use_time` is for code of the user's that is given resampled series.
+    """
 
     def note(flags: Any, text: str, warn: bool = False) -> Iterator[Note]:
         if flags.any():
@@ -63,14 +68,22 @@ def diagnose(
             'standard error is unstable. Pass variance="truncated".',
             warn=True,
         )
-    yield from note(
-        enough
-        & ~edge
-        & (np.abs(replication.bias) > 0.75 * replication.std_error)
-        & (not small_m),
-        "The bias of {} is large beside its standard error. No interval fully corrects "
-        "for that.",
-    )
+    biased = enough & ~edge & (np.abs(replication.bias) > 0.75 * replication.std_error)
+    if may_use_time:
+        yield from note(
+            biased,
+            "The replicates of {} lie far from the estimate, so its interval and p-value "
+            "are unreliable. Resampling moves values in time, which erases trends and "
+            "differences between periods or seasons, and can break lags. Put the time, "
+            "period or lag in a column, and use BlockBootstrap of a regression on it.",
+            warn=True,
+        )
+    elif not small_m:
+        yield from note(
+            biased,
+            "The bias of {} is large beside its standard error. No interval fully corrects "
+            "for that.",
+        )
     if isinstance(replication.rule, TruncatedRule):
         limited = replication.rule.limited(errors, replication.estimate, weights)
         share = average(np.where(np.isnan(errors), np.nan, limited != errors), weights)
@@ -82,6 +95,24 @@ def diagnose(
             replication.degenerate.any(axis=0),
             "Some resamples of {} have a standard error of 0, and are studentized with "
             "that of the data.",
+        )
+
+
+def length_notes(
+    replication: Replication, names: tuple[str, ...], question: Question
+) -> Iterator[Note]:
+    """Explain a studentized interval that seems to contradict its standard error."""
+    # Another variance rule makes the standard error small on purpose.
+    if question.method not in STUDENTIZED or type(replication.rule) is not VarianceRule:
+        return
+    # Skewness lengthens one side, as it should, so the shorter side is judged.
+    reach = np.abs(question.ends(0.05) - replication.estimate).min(axis=0)
+    usual = student(np.array(1.96), replication.df) * replication.std_error
+    if (long := (reach > 2.5 * usual) & (usual > 0)).any():
+        yield Note(
+            f"The interval of {listing(np.array(names)[long])} is far longer than its "
+            "standard error suggests. That happens when a few rows or clusters decide the "
+            "estimate; JackknifeSE(...).fit(...).plot() shows which."
         )
 
 

@@ -12,6 +12,9 @@ import pandas as pd
 from .._checks import Array, check_between
 from .._notes import warn_once
 from .._stored import Stored
+from ..report._display import Display
+from ..report._forest import ForestDisplay
+from ..report._replicates import HistogramDisplay
 from ..report._summary import Summary
 from ._derived import apply_function, combine, contrast_matrix
 from ._diagnostics import tail_notes
@@ -279,3 +282,22 @@ class Distribution(Stored):
         Summary
         """
         return self._inference.summary(confidence_level, method, null)
+
+    def plot(self, *, term: int | str | None = None, ax: Any = None) -> Display:
+        """A forest plot of several terms, or the histogram of a single one.
+
+        Parameters
+        ----------
+        term : int or str, default=None
+            The name or position of a term, for its histogram.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        ForestDisplay or HistogramDisplay
+        """
+        single = len(self.estimate) == 1 and self._inference.replication.is_distribution
+        if single or term is not None:
+            return HistogramDisplay.from_estimator(self, term=term, ax=ax)
+        return ForestDisplay.from_estimator(self, ax=ax)

@@ -29,6 +29,25 @@ class Defaults:
     bounds: tuple[float, float] = (-np.inf, np.inf)
     allowed: tuple[str, ...] | None = None
 
+    def question(
+        self,
+        replication: Replication,
+        method: str | None = None,
+        scale: Any = None,
+        alternative: str = "two-sided",
+    ) -> Question:
+        """The default scale and bounds belong to the default method alone."""
+        check_choice("alternative", alternative, ALTERNATIVES)
+        method = self.method if method is None else method
+        check_method("method", method, self.allowed)
+        own = method == self.method
+        chosen = check_scale(self.scale if own and scale is None else scale)
+        if chosen is not None:
+            chosen = chosen.increasing(replication)
+            replication = chosen.of(replication)
+        bounds = self.bounds if own else (-np.inf, np.inf)
+        return Question(replication, method, alternative, chosen, bounds)
+
 
 @dataclass(frozen=True)
 class Description:
@@ -57,17 +76,7 @@ class Inference:
     def question(
         self, method: str | None, scale: Any = None, alternative: str = "two-sided"
     ) -> Question:
-        check_choice("alternative", alternative, ALTERNATIVES)
-        defaults, replication = self.defaults, self.replication
-        method = defaults.method if method is None else method
-        check_method("method", method, defaults.allowed)
-        own = method == defaults.method
-        chosen = check_scale(defaults.scale if own and scale is None else scale)
-        if chosen is not None:
-            chosen = chosen.increasing(replication)
-            replication = chosen.of(replication)
-        bounds = defaults.bounds if own else (-np.inf, np.inf)
-        return Question(replication, method, alternative, chosen, bounds)
+        return self.defaults.question(self.replication, method, scale, alternative)
 
     def frame(self, ends: Any) -> pd.DataFrame:
         """Two ends for each term, shape (2, k), as a table."""

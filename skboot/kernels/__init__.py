@@ -1,4 +1,7 @@
-"""Kernels: whole chunks of a known target's replicates, with no refit."""
+"""Kernels: whole chunks of a known target's replicates, with no refit.
+
+This package is internal: import public names from `skboot` and its listed modules.
+"""
 
 import numpy as np
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -108,7 +109,7 @@ def compare_candidates(
     replays, scorer = _scorable(results, names, pooled, search.estimator, scoring)
     kept = list(replays)
 
-    rows = _positions(pooled)
+    rows = replace(_positions(pooled), notes=data.notes)
     scores = [partial(replay.score_rows, scorer, pooled) for replay in replays.values()]
     form = _form(scoring, search, list(replays.values()), pooled, rows)
     target = ScoreTarget(rows, [names[i] for i in kept], scores, form, select=True)

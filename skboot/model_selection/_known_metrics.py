@@ -102,9 +102,15 @@ def _named(label: str) -> tuple[Any, float, dict[str, Any]]:
         name, keywords["multi_class"] = stem, suffix
     for candidate in (name, f"{name}_score", f"{name}_loss"):
         function = getattr(metrics, candidate, None)
-        if inspect.isfunction(function):
+        if inspect.isfunction(function) and _takes_truth_first(function):
             return function, -1 if label.startswith("neg_") else 1, keywords
     raise ValueError(
         f"metric={label!r} is not a metric of scikit-learn. Pass a name such as "
         "'accuracy', 'roc_auc' or 'mean_squared_error', or a function."
     )
+
+
+def _takes_truth_first(function: Callable[..., Any]) -> bool:
+    """`sklearn.metrics` has other functions too: its `auc` is the area under any curve."""
+    first = next(iter(inspect.signature(function).parameters), None)
+    return first in ("y_true", "labels_true", "y1")

@@ -9,10 +9,11 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._analysis import Analysis
-from .._arguments import make_data
-from .._containers import n_rows
+from .._arguments import make_data, misalignment_notes
+from .._containers import indexable, n_rows
 from .._options import Options
 from .._seeds import check_seed
 from .._terms import unique_names
@@ -79,17 +80,23 @@ def bootstrap_metric(
         n_resamples, interval, confidence_level,
         on_failure=on_failure, engine=engine, n_jobs=n_jobs, progress=progress,
     )  # fmt: skip
-    seed, y = check_seed(random_state), _array(make_data(y_true).X)
+    seed, y = check_seed(random_state), _array(y_true, "y_true")
     known = Metric.of(metric, y)
-    given = y_pred if isinstance(y_pred, Mapping) else {known.label: y_pred}
+    if isinstance(y_pred, Mapping):
+        names = unique_names(map(str, y_pred))
+        given = {f"y_pred[{name!r}]": each for name, each in y_pred.items()}
+    else:
+        names, given = (known.label,), {"y_pred": y_pred}
     if not given:
         raise ValueError("y_pred is an empty dict. Pass each model's predictions by name.")
-    predictions = [_predictions(name, each, len(y)) for name, each in given.items()]
-    data = make_data(
-        np.arange(len(y)), groups=groups, strata=strata, sample_weight=sample_weight
-    )
+    predictions = [_predictions(name, each, y, known) for name, each in given.items()]
+
+    by_row = {"groups": groups, "strata": strata, "sample_weight": sample_weight}
+    index = getattr(y_true, "index", None)
+    notes = misalignment_notes(index, given, "y_true", warn=False)
+    notes += misalignment_notes(index, by_row, "y_true")
+    data = replace(make_data(np.arange(n_rows(y)), **by_row), notes=notes)
     scores = [partial(known.on_rows, y, each) for each in predictions]
-    names = unique_names(map(str, given))
     target = ScoreTarget(data, names, scores, known.form(y, predictions, data))
     analysis = Analysis(target, Independent(), options, seed)
     inference = analysis.inference(f"Bootstrap of {known.label}", testable=False)
@@ -107,15 +114,27 @@ def _with_differences(scores: Inference) -> Inference:
     return replace(paired, description=replace(scores.description, testable=tested))
 
 
-def _array(values: Any) -> Any:
-    return values if hasattr(values, "tocsr") else np.asarray(values)
+def _array(values: Any, name: str) -> Any:
+    values = indexable(values, name)
+    return values if sparse.issparse(values) else np.asarray(values)
 
 
-def _predictions(name: Any, values: Any, n: int) -> Any:
-    values = _array(make_data(values).X)
-    if n_rows(values) != n:
+def _predictions(name: str, values: Any, y: Any, metric: Metric) -> Any:
+    if hasattr(values, "fit"):
+        raise TypeError(f"{name} is a model. Pass its predictions for the test rows.")
+    values, several = _array(values, name), "several models' predictions as a dict by name"
+    if n_rows(values) != n_rows(y):
         raise ValueError(
-            f"The predictions {name!r} have {n_rows(values)} rows but y_true has {n}. "
-            "Pass one prediction for each row."
+            f"{name} has {n_rows(values)} rows but y_true has {n_rows(y)}. Pass one "
+            f"prediction for each row, and {several}."
         )
+    if values.ndim > y.ndim:  # Some metrics take a column for each class.
+        try:
+            metric.on_rows(y, values, np.arange(n_rows(y)), None)
+        except ValueError as error:
+            raise ValueError(
+                f"{metric.label} cannot score the {values.shape[1]} columns of {name}. Of "
+                f"two classes' probabilities pass the column [:, 1], and pass {several}. "
+                f"The cause: {error}"
+            ) from error
     return values

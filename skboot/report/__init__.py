@@ -1,1 +1,4 @@
-"""Tables and plots. They read results, and compute no statistics."""
+"""Tables and plots. They read results, and compute no statistics.
+
+This package is internal: import public names from `skboot` and its listed modules.
+"""

@@ -62,6 +62,12 @@ class BandDisplay(Display):
         named, they are drawn against themselves. `interval` goes to
         `predict_interval`.
         """
+        if not hasattr(estimator, "predict_interval"):
+            raise TypeError(
+                f"{type(estimator).__name__} has no predict_interval. Pass a "
+                "ResidualBootstrapRegressor; for a forecast, use "
+                "from_forecast(fit.forecast(12), series)."
+            )
         ends = estimator.predict_interval(X, **interval)
         if ends.ndim > 2:
             raise ValueError(
@@ -88,15 +94,22 @@ class BandDisplay(Display):
 
     @classmethod
     def from_forecast(cls, forecast: Any, history: Any = None, *, ax: Any = None) -> Self:
-        """Plot the table from `AutoregressiveBootstrap.forecast`, after its `history`."""
+        """Plot the table from `AutoregressiveBootstrap.forecast`, after its `history`.
+
+        The axis shows dates if both have them, and otherwise steps ahead.
+        """
+        if not isinstance(forecast, pd.DataFrame):
+            raise TypeError(
+                f"forecast is a {type(forecast).__name__}. Pass the table, as in "
+                "from_forecast(fit.forecast(12), series)."
+            )
+        x, label = _positions(forecast, history)
         observed = None
         if history is not None:
-            observed = np.arange(1 - len(history), 1), as_floats(history)[:, 0]
+            observed = x[: len(history)], as_floats(history)[:, 0]
         centre, lower, upper = forecast[["forecast", "lower", "upper"]].to_numpy().T
-        labels = "Steps ahead", "forecast"
-        return cls(forecast.index.to_numpy(), centre, lower, upper, observed, labels).plot(
-            ax
-        )
+        ahead = x[-len(forecast) :]
+        return cls(ahead, centre, lower, upper, observed, (label, "forecast")).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         single, series = len(self.x) == 1, self.labels[1] == "forecast"
@@ -110,3 +123,17 @@ class BandDisplay(Display):
         )
         ax.set_xlabel(text(self.labels[0]))
         ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+
+
+def _positions(forecast: pd.DataFrame, history: Any) -> tuple[Array, str]:
+    """Where the history and then the forecast are drawn, and the axis' label."""
+    past = forecast.index[:0] if history is None else getattr(history, "index", None)
+    dated = isinstance(past, pd.DatetimeIndex | pd.PeriodIndex)
+    if past is None or not dated or type(past) is not type(forecast.index):
+        before = 0 if history is None else len(history)
+        counted = forecast.index.name == "step"
+        ahead = forecast.index if counted else np.arange(1, len(forecast) + 1)
+        return np.concatenate([np.arange(1 - before, 1), ahead]), "Steps ahead"
+    dates = past.append(forecast.index)
+    dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+    return dates.tz_localize(None).to_numpy(), str(dates.name or "Date")

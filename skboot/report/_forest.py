@@ -5,34 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, check_between
 from ._display import Display, distribution_of, text
 from ._summary import format_number
 
 
-class ForestDisplay(Display):
-    """Each term's estimate and interval, with the numbers beside them.
-
-    If the terms differ in size by more than 50 times, each is drawn in units of its
-    own standard error.
-
-    Parameters
-    ----------
-    names : sequence of str
-    estimate, lower, upper, std_error : ndarray of shape (k,)
-    label : str
-        What the horizontal axis shows.
-
-    Examples
-    --------
-    >>> from sklearn.datasets import load_iris
-    >>> from skboot import BootstrapVariance
-    >>> from skboot.plots import ForestDisplay
-    >>> fit = BootstrapVariance().fit(load_iris(as_frame=True).data)
-    >>> len(ForestDisplay.from_estimator(fit).ax_.get_yticks())
-    4
-    """
-
+class _IntervalRows(Display):
     def __init__(
         self,
         names: Sequence[str],
@@ -41,51 +19,49 @@ class ForestDisplay(Display):
         upper: Array,
         std_error: Array,
         label: str = "Estimate",
+        null: float | None = 0.0,
     ) -> None:
         self.names, self.estimate, self.std_error = names, estimate, std_error
-        self.lower, self.upper, self.label = lower, upper, label
-
-    @classmethod
-    def from_estimator(cls, estimator: Any, *, ax: Any = None, **interval: Any) -> Self:
-        """Plot a fitted estimator or a `Distribution`; `interval` goes to `conf_int`."""
-        result = distribution_of(estimator)
-        lower, upper = result.conf_int(**interval).to_numpy().T
-        level = result._inference.level(interval.get("confidence_level"))
-        label = f"Estimate and {100 * level:g}% interval"
-        numbers = result.estimate, lower, upper, result.std_error
-        return cls(result.term_names, *numbers, label).plot(ax)
+        self.lower, self.upper, self.label, self.null = lower, upper, label, null
 
     def _size(self) -> tuple[float, float]:
         longest = max(len(text(name)) for name in self.names)
         return 6.4 + 0.075 * longest, 1.0 + 0.24 * max(len(self.names), 2)
 
-    def _unit(self) -> Array | None:
+    def _is_uneven(self) -> bool:
         reach = np.fmax(np.abs(self.estimate), self.std_error)[self.std_error > 0]
-        if len(reach) < 2 or reach.max() < 50 * np.quantile(reach, 0.25):
-            return None
-        return np.where(self.std_error > 0, self.std_error, np.inf)
+        return len(reach) > 1 and bool(reach.max() >= 50 * np.quantile(reach, 0.25))
+
+    def _set_axis(self, ax: Any) -> tuple[Array, float | None]:
+        """Choose the scale, and return the estimates, ends and null on it."""
+        values, null = np.array([self.estimate, self.lower, self.upper]), self.null
+        ax.set_xlabel(self.label)
+        ax.locator_params(axis="x", nbins=6)
+        if not self._is_uneven():
+            return values, null
+        if (null is None or null > 0) and not (values[~np.isinf(values)] <= 0).any():
+            ax.set_xscale("log")
+            return values, null
+        ax.set_xlabel(f"{self.label}, in standard errors from {null or 0:g}")
+        unit = np.where(self.std_error > 0, self.std_error, np.inf)
+        with np.errstate(invalid="ignore"):
+            return (values - (null or 0)) / unit, 0.0
 
     def _draw(self, ax: Any) -> None:
-        rows, unit = np.arange(len(self.names)), self._unit()
-        values = np.array([self.estimate, self.lower, self.upper])
-        estimate, lower, upper = values if unit is None else values / unit
+        rows, (values, null) = np.arange(len(self.names)), self._set_axis(ax)
+        estimate, lower, upper = values
         ax.plot(estimate, rows, "o", color="C0", markersize=4.5, zorder=3)
-        finite = np.array([estimate, lower, upper])[np.isfinite(values)]
+        finite = values[np.isfinite(values)]
         low, high = finite.min(initial=np.inf), finite.max(initial=-np.inf)
         span = high - low if high > low else 1.0
         # A one-sided interval runs on to the edge of the plot.
-        ax.hlines(
-            rows,
-            np.maximum(lower, low - span / 3),
-            np.minimum(upper, high + span / 3),
-            color="C0",
-        )
-        if low - span < 0 < high + span:
-            ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
+        left = low / 3 if ax.get_xscale() == "log" else low - span / 3
+        right = high + span / 3
+        ax.hlines(rows, np.maximum(lower, left), np.minimum(upper, right), color="C0")
+        if null is not None and low - span < null < high + span:
+            ax.axvline(null, color="0.6", linewidth=0.8, zorder=0)
         ax.set_yticks(rows, [text(name) for name in self.names])
         ax.set_ylim(len(rows) - 0.4, -0.6)
-        ax.set_xlabel(self.label + ("" if unit is None else ", in standard errors"))
-        ax.locator_params(axis="x", nbins=6)
         ax.grid(axis="y", color="0.94")
         ax.set_axisbelow(True)
         beside = ax.secondary_yaxis("right")
@@ -103,7 +79,54 @@ class ForestDisplay(Display):
         return "{}  ({}, {})".format(*shown)
 
 
-class CandidatesDisplay(ForestDisplay):
+class ForestDisplay(_IntervalRows):
+    """Each term's estimate and interval, with the numbers beside them.
+
+    If the terms differ in size by more than 50 times, each is drawn as its distance
+    from `null` in its own standard errors. Where they are ratios (all positive, and
+    with a `null` that is not 0), the axis is logarithmic instead.
+
+    Parameters
+    ----------
+    names : sequence of str
+    estimate, lower, upper, std_error : ndarray of shape (k,)
+    label : str
+        What the horizontal axis shows.
+    null : float or None, default=0
+        Where to draw the line of no effect.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from skboot import BootstrapVariance
+    >>> from skboot.plots import ForestDisplay
+    >>> fit = BootstrapVariance().fit(load_iris(as_frame=True).data)
+    >>> len(ForestDisplay.from_estimator(fit).ax_.get_yticks())
+    4
+    """
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, null: float | None = None, ax: Any = None, **interval: Any
+    ) -> Self:
+        """Plot a fitted estimator or a `Distribution`; `interval` goes to `conf_int`.
+
+        `null` is as in `Distribution.summary`: pass 1 for ratios.
+        """
+        result = distribution_of(estimator)
+        inference = result._inference
+        if null is not None:
+            null = check_between("null", null, -np.inf, np.inf)
+        elif np.any(inference.description.testable):
+            null = 0.0
+        lower, upper = result.conf_int(**interval).to_numpy().T
+        level = inference.level(interval.get("confidence_level"))
+        label = f"Estimate and {100 * level:g}% interval"
+        numbers = result.estimate, lower, upper, result.std_error
+        return cls(result.term_names, *numbers, label, null).plot(ax)
+
+
+class CandidatesDisplay(_IntervalRows):
     """Each candidate's difference from a search's winner, best first.
 
     An interval that reaches 0 belongs to a candidate that the data cannot tell from
@@ -128,8 +151,8 @@ class CandidatesDisplay(ForestDisplay):
         """Plot the result of `compare_candidates`."""
         return cls(comparison.to_frame()).plot(ax)
 
-    def _unit(self) -> None:
-        return None
+    def _is_uneven(self) -> bool:
+        return False
 
     def _beside(self, row: int) -> str:
         score, error, wins = self.table.iloc[row][["estimate", "std_error", "wins"]]

@@ -1,8 +1,10 @@
 """Plots of one term's replicates."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from .._checks import Array
@@ -166,12 +168,14 @@ class ConvergenceDisplay(Display):
 
 
 class InfluenceDisplay(Display):
-    """Each row's, or cluster's, jackknife influence. The largest are numbered.
+    """Each row's, or cluster's, jackknife influence. The largest are labelled.
 
     Parameters
     ----------
     name : str
     influence : ndarray of shape (n,)
+    labels : array-like of shape (n,), default=None
+        What was left out. None is its position.
 
     Examples
     --------
@@ -181,8 +185,9 @@ class InfluenceDisplay(Display):
     array([-2., -1.,  3.])
     """
 
-    def __init__(self, name: str, influence: Array) -> None:
+    def __init__(self, name: str, influence: Array, labels: Any = None) -> None:
         self.name, self.influence = name, influence
+        self.labels = np.arange(len(influence)) if labels is None else labels
 
     @classmethod
     def from_estimator(
@@ -195,17 +200,37 @@ class InfluenceDisplay(Display):
                 "Influence comes from the jackknife. Pass a fitted JackknifeSE."
             )
         j = term_position(result, term)
-        return cls(result.term_names[j], estimator.influence_[:, j]).plot(ax)
+        influence = estimator.influence_[:, j]
+        return cls(result.term_names[j], influence, estimator.left_out_).plot(ax)
+
+    def _largest(self) -> Iterator[int]:
+        """Up to three rows, none so near another that their labels would overlap."""
+        values = np.nan_to_num(self.influence)
+        size, rows = np.abs(values), np.arange(len(values))
+        for _ in range(3):
+            if size[row := int(size.argmax())] == 0:
+                return
+            yield row
+            level = np.abs(values - values[row]) <= 0.08 * np.ptp(values)
+            apart = np.abs(rows - row) / len(rows)
+            size[(level & (apart < 1 / 3)) | ((apart < 1 / 25) & (len(rows) > 100))] = 0
 
     def _draw(self, ax: Any) -> None:
         rows, few = np.arange(len(self.influence)), len(self.influence) <= 100
         ax.axhline(0, color="0.6", linewidth=0.8)
         ax.vlines(rows, 0, self.influence, linewidth=1 if few else 0.4)
         ax.plot(rows, self.influence, "o", markersize=4 if few else 1.5)
-        for row in np.argsort(-np.nan_to_num(np.abs(self.influence)))[:3]:
-            at = row, self.influence[row]
+        for row in self._largest():
+            label = str(pd.Series(self.labels).iloc[row]).removesuffix(" 00:00:00")
+            late = row > 0.75 * len(rows)
             ax.annotate(
-                str(row), at, xytext=(5, 0), textcoords="offset points", va="center"
+                text(label, 24),
+                (row, self.influence[row]),
+                xytext=(-5 if late else 5, 0),
+                textcoords="offset points",
+                ha="right" if late else "left",
+                va="center",
+                bbox={"color": "white", "alpha": 0.8, "pad": 0},
             )
         ax.locator_params(axis="x", integer=True)
         ax.set(xlabel="Position of what was left out", ylabel="Influence")

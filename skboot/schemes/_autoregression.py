@@ -18,7 +18,7 @@ from ..exceptions import ReliabilityWarning
 from ._base import Model, Scheme
 from ._block_length import near_unit_root
 from ._blocks import BlockPlan
-from ._calendar import order_notes
+from ._calendar import calendar_notes
 from ._generated import ValueBatch
 
 
@@ -80,12 +80,13 @@ class AutoregressivePlan(Plan):
         self.burn_in = 0 if root >= 1 else int(min(50 + 7 / (1 - root), 5000))
         self.chunk_size = self.chunk_for(n + self.burn_in)
         self.label = f"autoregression of order {order}, {n:,} rows"
-        self.notes = order_notes(data)
+        self.notes = calendar_notes(data)
         # A slowly fading cycle has a large root too, but one that is far from 1.
         if root > 0.999 or near_unit_root(roots, n):
             text = (
                 f"The largest autoregressive root is {root:.3f}, too near a unit root "
-                f"for {n} rows, so the intervals are unreliable. Difference the series."
+                f"for {n} rows, so the intervals are unreliable. Difference the series, or "
+                "remove its trend or seasons."
             )
             self.notes += (Note(text, ReliabilityWarning),)
 

@@ -85,8 +85,9 @@ def _persistence_notes(series: Array) -> tuple[Note, ...]:
     if not near_unit_root(roots, len(series)):
         return ()
     text = (
-        "The series has a trend or is near a unit root, so no block is long enough and "
-        "the intervals are unreliable. Difference it, or remove its trend."
+        "The series, or a column of it, has a trend or is near a unit root, so no block "
+        "is long enough and the intervals are unreliable. Difference it, or remove its "
+        "trend. If that column only marks periods, wrap a regression on it instead."
     )
     return (Note(text, ReliabilityWarning),)
 

@@ -7,12 +7,13 @@ import numpy as np
 from .._batch import CountBatch, RowBatch, Table
 from .._checks import Array, check_choice
 from .._data import Data, refuse
+from .._notes import Note
 from .._pieces import parts
 from .._plan import Plan
 from .._stack import Arrays, Stack
 from ._base import Model, Scheme
 from ._block_length import choose_block_length
-from ._calendar import on_calendar, order_notes
+from ._calendar import calendar_notes, on_calendar
 from ._leave_out import LeaveOutPlan, block_df
 from ._uniform import uniform
 from ._units import Units, ranges
@@ -21,17 +22,23 @@ KINDS = ("circular", "moving", "nonoverlapping", "stationary")
 
 
 class Blocks(Scheme):
-    def __init__(self, kind: str, block_length: int | str) -> None:
+    """Blocks of a settled length, so that the resamples of a resample share it."""
+
+    def __init__(self, kind: str, block_length: int, notes: tuple[Note, ...]) -> None:
         self.kind = kind
         self.block_length = block_length
+        self.notes = notes
 
-    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
-        check_choice("kind", self.kind, KINDS)
+    @classmethod
+    def chosen(cls, kind: str, block_length: int | str, data: Data, model: Model) -> Blocks:
+        check_choice("kind", kind, KINDS)
         remedy = "It resamples one run of rows in time order; see BootstrapVariance."
         refuse(data, "BlockBootstrap", remedy, "Samples", "groups", "strata")
-        h, notes = choose_block_length(self.block_length, self.kind, data, model)
-        plan = BlockPlan(data, self.kind, h)
-        plan.notes += notes
+        return cls(kind, *choose_block_length(block_length, kind, data, model))
+
+    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        plan = BlockPlan(data, self.kind, self.block_length)
+        plan.notes += self.notes
         return plan
 
 
@@ -49,7 +56,7 @@ class BlockPlan(Plan):
         self.chunk_size = self.chunk_for(4 * count)
         mean = "mean " if kind == "stationary" else ""
         self.label = f"{kind} blocks of {mean}length {h}, {n:,} rows"
-        self.notes = order_notes(data)
+        self.notes = calendar_notes(data)
         self.lengths = np.diff(np.minimum(np.arange(count + 1) * h, n))
         # A block starts at a multiple of `step`, and wraps round the end if it must.
         self.step = h if kind == "nonoverlapping" else 1

@@ -14,7 +14,7 @@ from .._pieces import parts
 from .._plan import Combination, Plan
 from ._base import JACKKNIFE_INTERVALS, Model, Scheme
 from ._block_length import choose_block_length
-from ._calendar import order_notes
+from ._calendar import calendar_notes
 from ._units import Units, UnitTable
 
 SUBSETS = 2000
@@ -49,7 +49,7 @@ class LeaveOut(Scheme):
         refuse(data, "The block jackknife", remedy, "Samples", "groups", "strata")
         h, notes = choose_block_length(self.block_length, "moving", data, model)
         plan = LeaveBlockOutPlan(data, h)
-        plan.notes = (*order_notes(data), *notes)
+        plan.notes = (*calendar_notes(data), *notes)
         return plan
 
 
@@ -110,6 +110,10 @@ class LeaveOutPlan(Plan):
     def prepare(self, table: Table) -> Table:
         return self.units.totals(table)
 
+    def left_out(self) -> Array | None:
+        """The unit that each resample lacks, if it lacks just one."""
+        return self.subsets[:, 0] if self.d == 1 and self.subsets is not None else None
+
 
 class LeaveBlockOutPlan(Plan):
     """The moving-block jackknife of Künsch (1989).
@@ -141,6 +145,10 @@ class LeaveBlockOutPlan(Plan):
         n = self.data.n
         rows = np.arange(start, start + size)[:, None] + np.arange(self.block_length)
         return LeaveOutBatch(self.data, Units(n, None, None), rows % n, serial=True)
+
+    def left_out(self) -> Array:
+        """The first row that each resample lacks."""
+        return np.arange(self.data.n)
 
 
 def block_df(n: int, h: int) -> float:

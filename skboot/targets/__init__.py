@@ -1,4 +1,7 @@
-"""Targets: what turns one resample into named numbers."""
+"""Targets: what turns one resample into named numbers.
+
+This package is internal: import public names from `skboot` and its listed modules.
+"""
 
 from typing import Any
 

@@ -10,6 +10,7 @@ from .._checks import Array
 from .._containers import Samples, n_rows
 from .._data import Data
 from .._forms import Form, VectorizedForm
+from .._notes import Note
 from .._numbers import as_floats
 from .._stack import Arrays
 from .._terms import name_of, read_off
@@ -29,6 +30,13 @@ class FunctionTarget(Target):
             self.check_reweighting()
         _check_call(function, data)
         self.fitted = self.fit(data.copy(), seed)
+        if statistic is None and "pvalue" in getattr(self.fitted, "_fields", ()):
+            text = (
+                f"{self.label} also returns a p-value, which is resampled like any term "
+                "and seldom wanted. Name the field that you want, as in "
+                f'statistic="{self.fitted._fields[0]}".'
+            )
+            self.notes = (Note(text),)
         self.name_terms(
             read_off(statistic, self.fitted),
             name_of(statistic or function),

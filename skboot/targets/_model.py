@@ -49,7 +49,7 @@ class ModelTarget(BaseModelTarget):
     missing_hint = (
         "A class or level was absent, or a column was constant, collinear or "
         "separated. Pass strata=y, or strata=<the rare column>, to keep it in every "
-        "resample."
+        "resample; against separation, pass labels that combine the two."
     )
 
     def __init__(

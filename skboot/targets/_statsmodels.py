@@ -45,7 +45,8 @@ class _Fit:
 class StatsmodelsTarget(BaseModelTarget):
     missing_hint = (
         "A level was absent, or a column was constant, collinear or separated. Pass "
-        "strata=<the rare column> to keep it in every resample."
+        "strata=<the rare column> to keep it in every resample; against separation, pass "
+        "labels that combine that column with the response."
     )
 
     def __init__(self, estimator: Any, statistic: Any, data: Data, seed: int) -> None:

@@ -65,6 +65,8 @@ def statsmodels_data(
     notes = misalignment_notes(model.data.row_labels, labels) or misalignment_notes(
         getattr(getattr(model.data, "frame", None), "index", None), labels
     )
+    if groups is None:
+        data = replace(data, unit_labels=model.data.row_labels)
     return replace(data, row_params=rows, params=dict(params or {}), notes=notes)
 
 

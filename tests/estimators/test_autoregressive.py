@@ -1,4 +1,7 @@
+import pickle
+
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import normal, se_tolerance
 from numpy.testing import assert_allclose
@@ -80,3 +83,40 @@ def test_a_unit_root_is_warned_of():
 def test_bad_arguments(options, data, message):
     with pytest.raises(ValueError, match=message):
         AutoregressiveBootstrap(**options).fit(*data)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        pd.date_range("2001-01-01", periods=63, freq="MS", name="month"),
+        pd.date_range("2001-01-01", periods=63, freq="B"),
+        pd.date_range("2001-01-23", periods=63, freq="D", tz="Europe/Paris"),
+        pd.period_range("2001", periods=63, freq="Q"),
+        pd.timedelta_range(0, periods=63, freq="6h"),
+    ],
+)
+def test_forecast_continues_even_dates(dates):
+    bare = type(dates)(list(dates[:60]), name=dates.name)  # As if read from a file.
+    values, model = normal(60), AutoregressiveBootstrap(order=1, random_state=0)
+    by_step = model.fit(values).forecast(3)
+    by_date = pickle.loads(pickle.dumps(model.fit(pd.Series(values, bare)))).forecast(3)
+    pd.testing.assert_index_equal(by_date.index, dates[60:], exact=False)
+    assert by_step.index.tolist() == [1, 2, 3]
+    assert_allclose(by_date, by_step)
+
+
+def test_forecast_has_the_dates_that_statsmodels_gives():
+    series = pd.Series(normal(60), pd.date_range("2001", periods=60, freq="QE"))
+    result = AutoReg(series, 2).fit()
+    found = AutoregressiveBootstrap(result).fit().forecast(4)["forecast"]
+    pd.testing.assert_series_equal(found, result.forecast(4), check_names=False)
+
+
+@pytest.mark.parametrize("make", [pd.date_range, pd.period_range])
+@pytest.mark.parametrize("missing", [1, 30])
+def test_uneven_dates_give_steps_and_a_long_gap_is_noted(make, missing):
+    dates = make("2001-01-01", periods=60 + missing, freq="D")
+    series = pd.Series(normal(60), dates.delete(range(20, 20 + missing)))
+    fit = AutoregressiveBootstrap(order=1, random_state=0).fit(series)
+    assert fit.forecast(2).index.tolist() == [1, 2]
+    assert ("gap after 2001-01-20" in " ".join(fit.summary().notes)) == (missing > 1)

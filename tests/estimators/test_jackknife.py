@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from helpers import nile_flow, normal, regression
@@ -9,6 +10,7 @@ from scipy import stats
 from sklearn.linear_model import LinearRegression
 
 from skboot import JackknifeSE, Samples
+from skboot.exceptions import ReliabilityWarning
 
 
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)
@@ -84,3 +86,16 @@ def test_replicates_are_not_taken_for_a_distribution():
         fit.conf_int(method="percentile")
     with pytest.raises(ValueError, match="means nothing"):
         fit.distribution_.quantile(0.5)
+
+
+def test_left_out_labels_the_rows_of_the_influence():
+    x = pd.Series([1.0, 5, 2, 9, 4, 7], list("uvwxyz"))
+    fit = JackknifeSE().fit(x, strata=[0, 0, 1, 2, 2, 0])  # "w" is alone in its stratum.
+    assert fit.left_out_.tolist() == list("uvxyz")
+    assert_allclose(fit.replicates_[:, 0], [x.drop(k).mean() for k in fit.left_out_])
+    groups = np.array(list("ccacbb"))
+    with pytest.warns(ReliabilityWarning, match="only 3 clusters"):
+        fit = JackknifeSE().fit(x, groups=groups)
+    assert_allclose(fit.replicates_[:, 0], [x[groups != k].mean() for k in fit.left_out_])
+    assert JackknifeSE().fit(x.to_numpy()).left_out_.tolist() == list(range(6))
+    assert JackknifeSE(delete=2).fit(x).left_out_ is None

@@ -1,6 +1,7 @@
 """The wrappers behave as the estimators inside them do."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from sklearn.inspection import permutation_importance
 from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import StandardScaler, TargetEncoder
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -26,6 +27,7 @@ from skboot import (
     JackknifeSE,
     ResidualBootstrapRegressor,
 )
+from skboot.exceptions import LeakageWarning
 from skboot.model_selection import BootstrapScore, BootstrapSelector
 from skboot.schemes import MOutOfN
 
@@ -88,7 +90,8 @@ def test_a_scheme_can_be_searched():
 
 
 @pytest.mark.parametrize("kind", [BootstrapVariance, JackknifeSE, BlockBootstrap])
-@pytest.mark.filterwarnings("ignore:The series has a trend")  # Its rows are sorted.
+# Its rows are sorted, so they look like a trend, and long blocks can lack a class.
+@pytest.mark.filterwarnings("ignore:The series.* has a trend", "ignore:.*resamples failed")
 def test_a_wrapped_classifier_is_a_classifier(kind):
     X, y = classification()
     order = np.argsort(y)  # Splits that were not stratified would lack a class.
@@ -144,3 +147,14 @@ def test_groups_reach_the_wrapper_in_a_search_only_when_routed():
     with sklearn.config_context(enable_metadata_routing=True):
         search.fit(X, y, groups=groups)
     assert "20 clusters" in str(search.best_estimator_.summary())
+
+
+def test_fit_transform_with_a_cross_fitted_encoder_keeps_the_weights():
+    rng = np.random.default_rng(0)
+    X, y, weights = rng.integers(3, size=(60, 1)), rng.normal(size=60), rng.random(60)
+    model = make_pipeline(TargetEncoder(), StandardScaler())
+    wrapper = BootstrapVariance(model, statistic="mean_", n_resamples=5, random_state=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LeakageWarning)  # Before scikit-learn 1.9.
+        scaled = wrapper.fit_transform(X, y, sample_weight=weights)
+    assert np.average(scaled[:, 0], weights=weights) == pytest.approx(0, abs=1e-12)

@@ -342,3 +342,11 @@ def test_cdf_and_quantile():
         ],
     )
     assert result.p_values(null=-9).item() == 1 / 1000
+
+
+def test_an_interval_that_one_row_makes_long_is_explained():
+    X, y = regression(40, 1)
+    wrapper = BootstrapVariance(LinearRegression(), random_state=0)
+    assert not wrapper.fit(X, y).summary().notes
+    X[0], y[0] = 12, 40
+    assert "is far longer than its standard" in " ".join(wrapper.fit(X, y).summary().notes)

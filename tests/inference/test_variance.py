@@ -149,12 +149,8 @@ def test_unequal_variances_are_warned_of_under_iid_errors(column):
     y = X[:, 0] + np.abs(X[:, column]) * normal(300, 1)
     with pytest.warns(ReliabilityWarning, match='errors="wild"'):
         ResidualBootstrapRegressor(n_resamples=200).fit(X, y)
-    assert (
-        not ResidualBootstrapRegressor(errors="wild", n_resamples=200)
-        .fit(X, y)
-        .distribution_.summary()
-        .notes
-    )
+    wild = ResidualBootstrapRegressor(errors="wild", n_resamples=200).fit(X, y)
+    assert "variance" not in " ".join(wild.summary().notes)
 
 
 def test_ordinary_data_raise_no_alarm():

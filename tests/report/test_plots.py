@@ -112,3 +112,33 @@ def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         JackknifeSE().fit(y).plot()
+
+
+def test_ratios_are_drawn_against_one_and_never_in_standard_errors_from_zero(ax):
+    fit = BootstrapVariance(random_state=0).fit(X * [0.01, 1, 1] + [0, 7, -2])
+    ratios = fit.distribution_.apply(np.exp)
+    plots.ForestDisplay.from_estimator(ratios, null=1, ax=ax)
+    assert ax.get_xscale() == "log"
+    assert_allclose(ax.lines[0].get_xdata(), np.exp(fit.estimate_))
+    assert list(ax.lines[1].get_xdata()) == [1, 1]
+    assert len(ratios.plot().ax_.lines) == 1  # With no null there is no line.
+
+
+def test_plot_takes_a_term(ax):
+    frame = pd.DataFrame(X, [f"row {i}" for i in range(len(X))], ["a", "b", "c"])
+    frame.loc["row 7", "b"] = 40
+    assert BootstrapVariance().fit(frame.drop("row 7")).plot(term=-1).name == "mean(c)"
+    JackknifeSE().fit(frame).plot(term="mean(b)", ax=ax)
+    assert ax.texts[0].get_text() == "row 7"
+
+
+@pytest.mark.parametrize("make", [pd.date_range, pd.period_range])
+def test_forecast_is_drawn_by_date_if_its_history_is_dated(ax, make):
+    series = pd.Series(y, make("2001-01-01", periods=len(y), freq="D"))
+    fit = AutoregressiveBootstrap(order=1).fit(series)
+    dated = plots.BandDisplay.from_forecast(fit.forecast(2), series, ax=ax)
+    assert list(dated.x) == list(pd.to_datetime(["2001-03-02", "2001-03-03"]))
+    assert list(plots.BandDisplay.from_forecast(fit.forecast(2), y).x) == [1, 2]
+    for wrong in (plots.BandDisplay.from_forecast, plots.BandDisplay.from_estimator):
+        with pytest.raises(TypeError, match=r"from_forecast\(fit.forecast"):
+            wrong(fit, 2)

@@ -135,7 +135,7 @@ def test_bca_leaves_out_blocks_and_clusters(target):
 
 def test_dates_out_of_order():
     x = pd.Series(normal(40), pd.date_range("2020", periods=40))
-    assert not BlockBootstrap(block_length=2).fit(x).distribution_.summary().notes
+    assert "date" not in " ".join(BlockBootstrap(block_length=2).fit(x).summary().notes)
     with pytest.warns(ReliabilityWarning, match="sort_index"):
         BlockBootstrap(block_length=2).fit(x.sample(frac=1, random_state=0))
 
@@ -203,3 +203,17 @@ def test_dates_stay_in_place_under_blocks(kind):
 def test_a_trend_is_warned_of():
     with pytest.warns(ReliabilityWarning, match="trend"):
         BlockBootstrap().fit(np.arange(200) + 5 * normal(200))
+
+
+def test_comparing_periods_warns_and_a_regression_on_the_period_finds_the_step():
+    dates = pd.date_range("2000", periods=240, freq="MS")
+    late = dates.year >= 2010
+    series = pd.Series(normal(240) + late, dates)
+    blocks = {"block_length": 6, "random_state": 0}
+    by_date = BlockBootstrap(lambda x: x["2010":].mean() - x[:"2009"].mean(), **blocks)
+    with pytest.warns(ReliabilityWarning, match="differences between periods"):
+        by_date.fit(series)
+    fit = BlockBootstrap(LinearRegression(), **blocks).fit(late[:, None], series)
+    assert fit.p_values().iloc[1] < 0.01
+    # The blocks' own error, with 40 of them, is about a tenth.
+    assert fit.std_error_[1] == pytest.approx((2 / 120) ** 0.5, rel=0.3)

@@ -291,3 +291,11 @@ def test_settings_that_a_scheme_cannot_honour():
             BootstrapVariance(**options).fit(x30[:5])
     with pytest.raises(ValueError, match="does not accept sample_weight"):
         bootstrap(KNeighborsRegressor(), Bayesian(), statistic="n_samples_fit_").fit(X, y)
+
+
+def test_binned_exhaustive_result_is_the_same_for_any_seed():
+    a, b = (
+        BootstrapVariance(scheme=Exhaustive(), random_state=seed).fit(normal(12))
+        for seed in (0, 1)
+    )
+    assert a.conf_int().equals(b.conf_int())

@@ -1,11 +1,12 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from helpers import drawn_rows
+from helpers import drawn_rows, regression
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
@@ -16,7 +17,7 @@ from skboot import (
     JackknifeSE,
     ResidualBootstrapRegressor,
 )
-from skboot.exceptions import MissingTermWarning, ResampleWarning
+from skboot.exceptions import MissingTermWarning, ReliabilityWarning, ResampleWarning
 
 N = 70
 rng = np.random.default_rng(0)
@@ -192,3 +193,21 @@ def test_a_clustered_covariance_without_groups_is_warned_of():
     with pytest.warns(UserWarning, match="Pass groups="):
         JackknifeSE(result).fit()
     assert not JackknifeSE(result).fit(groups=site).summary().notes
+
+
+def test_inner_block_resamples_give_the_serial_result_in_workers():
+    X, y = regression(40, 1)
+    result = sm.GLM(y, sm.add_constant(X)).fit()
+    options = {"interval": "studentized", "n_resamples": 4, "random_state": 0}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ReliabilityWarning)  # There may be few blocks.
+        serial = BlockBootstrap(result, **options).fit()
+        parallel = BlockBootstrap(result, n_jobs=2, **options).fit()
+    assert parallel.n_failed_ == 0
+    assert_allclose(parallel.conf_int(), serial.conf_int())
+
+
+def test_a_statistic_that_is_missing_on_the_data_is_refused():
+    X, y = regression()
+    with pytest.raises(ValueError, match="NaN or infinite on the full data"):
+        BootstrapVariance(sm.OLS(y, X).fit(), statistic=lambda result: np.nan).fit()
