@@ -1,0 +1,53 @@
+"""What is public stays for good, so a name is added here only on purpose."""
+
+import inspect
+
+import pytest
+
+import skboot
+
+MODULES = {
+    "": """AutoregressiveBootstrap BlockBootstrap BootstrapVariance Distribution JackknifeSE
+        QuantileSpread ResidualBootstrapRegressor Samples Summary Truncated bagged_variances
+        bootstrap_test optimal_block_length p_value_range required_resamples""",
+    "datasets": "load_aspirin load_law_school",
+    "exceptions": """LeakageWarning MissingTermWarning MonteCarloWarning ReliabilityWarning
+        ResampleError ResampleWarning SkbootWarning""",
+    "model_selection": """BootstrapScore BootstrapSelector Comparison IntervalScorer
+        OneStandardError OutOfBag bootstrap_metric compare_candidates""",
+    "plots": """BandDisplay CandidatesDisplay ConvergenceDisplay ForestDisplay
+        HistogramDisplay InfluenceDisplay QQDisplay SimulationBoxDisplay
+        SimulationDisplay""",
+    "schemes": """Bayesian Exhaustive Independent MOutOfN Parametric Sectioning Smoothed
+        Subsample gray_code""",
+    "simulation": "simulate",
+    "statistics": "Quantile TrimmedMean UStatistic Vectorized",
+}
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_each_module_exports_the_listed_names(name):
+    module = getattr(skboot, name, skboot)
+    exported = {n for n in module.__all__ if not inspect.ismodule(getattr(module, n))}
+    assert exported == set(MODULES[name].split())
+
+
+@pytest.mark.parametrize(
+    ("instance", "members"),
+    [
+        (skboot.Truncated(), "floor rho"),
+        (skboot.QuantileSpread(), "alpha"),
+        (skboot.statistics.Quantile(0.5), "q"),
+        (skboot.statistics.TrimmedMean(), "p"),
+        (skboot.Samples([1, 2]), "names samples"),
+        (skboot.JackknifeSE().fit(range(9)).summary(), "notes to_frame to_latex"),
+        (
+            skboot.JackknifeSE().fit(range(9)).distribution_,
+            """apply bagged bias cdf conf_int conf_int_error contrast covariance estimate
+            interval mc_error mse n_valid p_value_range p_values plot quantile replicates
+            std_error summary term_names variance weights""",
+        ),
+    ],
+)
+def test_settings_and_results_show_none_of_their_workings(instance, members):
+    assert [name for name in dir(instance) if name[0] != "_"] == members.split()
