@@ -1,5 +1,6 @@
 """What the schemes for series do with an index of dates."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,9 @@ def last_date(series: Any) -> pd.Index | None:
     if isinstance(dates, pd.PeriodIndex):
         freq = dates.freq if dates[1:].equals(dates[:-1] + 1) else None
     else:
-        freq = dates.freq or dates.inferred_freq
+        with warnings.catch_warnings():  # pandas is changing its type, and either serves.
+            warnings.filterwarnings("ignore", ".*inferred_freq")
+            freq = dates.freq or dates.inferred_freq
     return None if freq is None else _range(dates, 1, freq)
 
 

@@ -95,6 +95,7 @@ def test_bad_arguments(options, data, message):
         pd.timedelta_range(0, periods=63, freq="6h"),
     ],
 )
+@pytest.mark.filterwarnings("error:.*inferred_freq")
 def test_forecast_continues_even_dates(dates):
     bare = type(dates)(list(dates[:60]), name=dates.name)  # As if read from a file.
     values, model = normal(60), AutoregressiveBootstrap(order=1, random_state=0)
