@@ -90,8 +90,7 @@ def test_a_scheme_can_be_searched():
 
 
 @pytest.mark.parametrize("kind", [BootstrapVariance, JackknifeSE, BlockBootstrap])
-# Its rows are sorted, so they look like a trend, and long blocks can lack a class.
-@pytest.mark.filterwarnings("ignore:The series.* has a trend", "ignore:.*resamples failed")
+@pytest.mark.filterwarnings("ignore:The series.* has a trend")  # Its rows are sorted.
 def test_a_wrapped_classifier_is_a_classifier(kind):
     X, y = classification()
     order = np.argsort(y)  # Splits that were not stratified would lack a class.

@@ -150,7 +150,7 @@ def test_unequal_variances_are_warned_of_under_iid_errors(column):
     with pytest.warns(ReliabilityWarning, match='errors="wild"'):
         ResidualBootstrapRegressor(n_resamples=200).fit(X, y)
     wild = ResidualBootstrapRegressor(errors="wild", n_resamples=200).fit(X, y)
-    assert "variance" not in " ".join(wild.summary().notes)
+    assert not wild.distribution_._inference.description.notes
 
 
 def test_ordinary_data_raise_no_alarm():

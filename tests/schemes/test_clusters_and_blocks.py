@@ -135,7 +135,8 @@ def test_bca_leaves_out_blocks_and_clusters(target):
 
 def test_dates_out_of_order():
     x = pd.Series(normal(40), pd.date_range("2020", periods=40))
-    assert "date" not in " ".join(BlockBootstrap(block_length=2).fit(x).summary().notes)
+    fit = BlockBootstrap(block_length=2).fit(x)
+    assert not fit.distribution_._inference.description.notes
     with pytest.warns(ReliabilityWarning, match="sort_index"):
         BlockBootstrap(block_length=2).fit(x.sample(frac=1, random_state=0))
 
