@@ -4,7 +4,6 @@ from collections.abc import Callable
 from copy import copy, deepcopy
 from typing import Any
 
-from sklearn import config_context
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.preprocessing import TargetEncoder
 from sklearn.utils import Tags, get_tags
@@ -12,10 +11,11 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from .._arguments import make_data
 from .._stored import Stored
 from ..targets import is_statsmodels
 from ..targets._structure import nested
-from ..targets._weights import weight_name
+from ..targets._weights import Routing
 
 ROUTED = dict.fromkeys(("groups", "strata", "sample_weight"), True)
 """Requested by default: left behind in silence, any would change the result."""
@@ -85,12 +85,10 @@ class Wrapper(Stored, MetaEstimatorMixin, BaseEstimator):
         self.fit(X, y, **params)
         if any(isinstance(part, TargetEncoder) for part in nested(self.estimator_)):
             # A cross-fitted encoder treats its training rows differently.
+            others = {k: v for k, v in params.items() if k not in ROUTED}
+            data = make_data(X, y, sample_weight=params.get("sample_weight"), params=others)
             model = clone(self.estimator_)
-            keywords = {k: v for k, v in params.items() if k not in ROUTED}
-            if (weights := params.get("sample_weight")) is not None:
-                keywords[weight_name(model)] = weights
-            with config_context(enable_metadata_routing=False):
-                return model.fit_transform(X, y, **keywords)
+            return Routing(model, data).call(model.fit_transform, data)
         return self.transform(X)
 
     @available_if(inner_has("get_feature_names_out"))

@@ -6,20 +6,18 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
-from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder
 from sklearn.utils import get_tags
-from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._data import Data, refuse
 from .._notes import Note
 from ..exceptions import LeakageWarning
 from ._folds import protect, splits_inside, takes_groups, unprotected
 from ._structure import counterparts, nested, unwrap
-from ._weights import every_weight_name, weight_name
+from ._weights import Routing
 
 
 @dataclass(frozen=True)
@@ -55,9 +53,7 @@ class Refitter:
         parts = [part for part in parts if id(part) not in self.frozen]
         self.unseeded = [p for p in parts if vars(p).get("random_state", 0) is None]
         self.splitting = [part for part in parts if splits_inside(part)]
-        self.weight_name = None if data.weights is None else weight_name(self.template)
-        names = [*data.params, *data.row_params]
-        self.routed = _is_routed(self.template, names, data.weights is not None)
+        self.routing = Routing(self.template, data)
         self.notes = _leakage_notes(self.template, data)
 
         copies = ("copy", "copy_X", "copy_x")
@@ -95,28 +91,13 @@ class Refitter:
         watcher = _Watcher() if watch and type(model) is Pipeline else None
         if watcher is not None and model.memory is None:
             model.steps = [*model.steps[:-1], ("skboot-watcher", watcher), model.steps[-1]]
-        self._call_fit(model, data)
+        self.routing.call(model.fit, data)
         for part, cv in replaced:
             part.cv = cv
         if watcher is None or watcher.seen is None:
             return Fit(model)
         del model.steps[-2]
         return Fit(model, watcher.seen)
-
-    def _call_fit(self, model: Any, data: Data) -> None:
-        keywords = {**data.params, **data.row_params}
-        routed = self.routed and data.emphasis is None
-        if data.emphasis is not None:
-            *earlier, last = every_weight_name(self.template)
-            keywords |= dict.fromkeys(earlier, data.emphasis)
-            keywords[last] = data.total_weights * keywords.get(last, 1)
-        elif data.weights is not None and self.weight_name is not None:
-            keywords["sample_weight" if routed else self.weight_name] = data.weights
-        if not keywords:
-            model.fit(data.X, data.y)
-            return
-        with config_context(enable_metadata_routing=routed):
-            model.fit(data.X, data.y, **keywords)
 
 
 class _Watcher(BaseEstimator):
@@ -130,14 +111,6 @@ class _Watcher(BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         return X
-
-
-def _is_routed(model: Any, names: list[str], weighted: bool) -> bool:
-    """Whether routing is on, and the model has asked for any of these parameters."""
-    if not get_config()["enable_metadata_routing"]:
-        return False
-    wanted = [*names, "sample_weight"] if weighted else names
-    return bool(wanted and get_routing_for_object(model).consumes("fit", wanted))
 
 
 def _leakage_notes(model: Any, data: Data) -> tuple[Note, ...]:

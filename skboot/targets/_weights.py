@@ -1,15 +1,49 @@
-"""The fit parameters that take weights into a scikit-learn model."""
+"""Taking weights and other fit parameters into a scikit-learn model."""
 
+from collections.abc import Callable
 from typing import Any
 
+from sklearn import config_context, get_config
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, PolynomialFeatures
 from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
+from .._data import Data
 from ._structure import active_steps, is_search, nested
+
+
+class Routing:
+    """How they reach this model: by metadata routing, or under their steps' names."""
+
+    def __init__(self, model: Any, data: Data) -> None:
+        self.model = model
+        self.weight_name = None if data.weights is None else weight_name(model)
+        wanted = [*data.params, *data.row_params]
+        wanted += [] if data.weights is None else ["sample_weight"]
+        self.routed = bool(
+            wanted
+            and get_config()["enable_metadata_routing"]
+            and get_routing_for_object(model).consumes("fit", wanted)
+        )
+
+    def call(self, fit: Callable[..., Any], data: Data) -> Any:
+        """Call `fit` or `fit_transform` of the model, or of a copy of it."""
+        keywords = {**data.params, **data.row_params}
+        routed = self.routed and data.emphasis is None
+        if data.emphasis is not None:
+            *earlier, last = every_weight_name(self.model)
+            keywords |= dict.fromkeys(earlier, data.emphasis)
+            keywords[last] = data.total_weights * keywords.get(last, 1)
+        elif data.weights is not None and self.weight_name is not None:
+            keywords["sample_weight" if routed else self.weight_name] = data.weights
+        if not keywords:
+            return fit(data.X, data.y)
+        with config_context(enable_metadata_routing=routed):
+            return fit(data.X, data.y, **keywords)
 
 
 def weight_name(model: Any) -> str:

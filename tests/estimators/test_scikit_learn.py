@@ -148,12 +148,23 @@ def test_groups_reach_the_wrapper_in_a_search_only_when_routed():
     assert "20 clusters" in str(search.best_estimator_.summary())
 
 
-def test_fit_transform_with_a_cross_fitted_encoder_keeps_the_weights():
+@pytest.mark.parametrize("routing", [False, True])
+def test_fit_transform_with_a_cross_fitted_encoder_keeps_the_weights(routing):
     rng = np.random.default_rng(0)
     X, y, weights = rng.integers(3, size=(60, 1)), rng.normal(size=60), rng.random(60)
-    model = make_pipeline(TargetEncoder(), StandardScaler())
-    wrapper = BootstrapVariance(model, statistic="mean_", n_resamples=5, random_state=0)
-    with warnings.catch_warnings():
+    wrapper = BootstrapVariance(statistic="mean_", n_resamples=5, random_state=0)
+    with warnings.catch_warnings(), sklearn.config_context(enable_metadata_routing=routing):
         warnings.simplefilter("ignore", LeakageWarning)  # Before scikit-learn 1.9.
+        steps = [TargetEncoder(), StandardScaler()]
+        if routing:  # The weights are for a step that is not the last.
+            steps[1].set_fit_request(sample_weight=True)
+            steps.append(
+                StandardScaler(with_mean=False).set_fit_request(sample_weight=False)
+            )
+            try:
+                TargetEncoder().fit_transform(X, y)
+            except KeyError:
+                pytest.skip("This scikit-learn's TargetEncoder fails under routing.")
+        wrapper.set_params(estimator=make_pipeline(*steps))
         scaled = wrapper.fit_transform(X, y, sample_weight=weights)
     assert np.average(scaled[:, 0], weights=weights) == pytest.approx(0, abs=1e-12)
