@@ -18,7 +18,7 @@ print("Standard errors", pd.DataFrame(errors).round(4), sep="\n", end="\n\n")
 
 # With so few clusters, one of them can carry the result. The jackknife shows which.
 jackknife = JackknifeSE(ols).fit(groups=firm)
-capital = pd.Series(jackknife.replicates_[:, 2], index=firm.unique())
+capital = pd.Series(jackknife.replicates_[:, 2], index=jackknife.left_out_)
 print(f"The capital coefficient is {ols.params['capital']:.3f}. Without each firm:")
 print(capital.sort_values().round(3).to_string(), end="\n\n")
 

@@ -276,12 +276,9 @@ class Analysis:
             return replace(defaults, method=method)
         statistic = self.form.statistic
         low, high = statistic.bounds
-        inside = (replication.estimate > low + 1e-12) & (
-            replication.estimate < high - 1e-12
-        )
-        within = not (
-            (replication.replicates < low) | (replication.replicates > high)
-        ).any()
+        estimate, replicates = replication.estimate, replication.replicates
+        inside = (estimate > low + 1e-12) & (estimate < high - 1e-12)
+        within = not ((replicates < low) | (replicates > high)).any()
         scaled = method in (*STUDENTIZED, "t", "basic") and inside.all() and within
         scale = statistic.scale if scaled else None
         return replace(defaults, method=method, scale=scale, bounds=statistic.bounds)
@@ -308,7 +305,8 @@ class Analysis:
         yield from diagnose(
             replication, target.names, method, unselected, small_m, may_use_time
         )
-        if not plan.serial:  # The intervals of blocks are widened on purpose.
+        # The intervals of blocks are widened on purpose.
+        if method in STUDENTIZED and not plan.serial:
             question = self.defaults.question(replication)
             yield from length_notes(replication, target.names, question)
         yield from tail_notes(replication, method, (1 - self.defaults.level) / 2)

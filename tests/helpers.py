@@ -54,3 +54,7 @@ def drawn_rows(
 def se_tolerance(n_resamples, kurtosis=3):
     """Four Monte Carlo standard errors of a standard error, as a share of it."""
     return 4 * np.sqrt((kurtosis - 1) / (4 * n_resamples))
+
+
+def bootstrap(target="mean", count=2000, **options):
+    return BootstrapVariance(target, n_resamples=count, random_state=0, **options)

@@ -103,7 +103,7 @@ def length_notes(
 ) -> Iterator[Note]:
     """Explain a studentized interval that seems to contradict its standard error."""
     # Another variance rule makes the standard error small on purpose.
-    if question.method not in STUDENTIZED or type(replication.rule) is not VarianceRule:
+    if type(replication.rule) is not VarianceRule:
         return
     # Skewness lengthens one side, as it should, so the shorter side is judged.
     reach = np.abs(question.ends(0.05) - replication.estimate).min(axis=0)

@@ -7,15 +7,15 @@ import numpy as np
 
 from .._batch import ResponseBatch, RowBatch, Table, Whole
 from .._checks import Array
-from .._forms import Form, LinearForm
+from .._forms import Form, LinearForm, least_squares
 from .._pieces import CHUNK, parts
 from .._plan import Plan
 from ._base import Kernel
 from ._gram import NARROW, Further, LinearKernel, OuterProducts, solve
 
 
-def least_squares_kernel(form: Form, plan: Plan) -> Kernel | None:
-    if not isinstance(form, LinearForm) or form.family != "gaussian":
+def least_squares_kernel(given: Form, plan: Plan) -> Kernel | None:
+    if (form := least_squares(given)) is None:
         return None
     if plan.moves == "responses" and form.back.size:
         return NewResponses(form, plan)

@@ -68,7 +68,9 @@ class Comparison(Stored):
         and ``wins`` is the share of resamples in which it is best.
         """
         scores, differences = self.scores, self.differences
-        table = scores.summary().to_frame()[["estimate", "std_error", "lower", "upper"]]
+        table = scores.conf_int()
+        table.insert(0, "estimate", scores.estimate)
+        table.insert(1, "std_error", scores.std_error)
         table["difference"] = differences.estimate
         table[["diff_lower", "diff_upper"]] = differences.conf_int().to_numpy()
         scored = scores.replicates[~np.isnan(scores.replicates).all(axis=1)]

@@ -128,8 +128,8 @@ class BandDisplay(Display):
 def _positions(forecast: pd.DataFrame, history: Any) -> tuple[Array, str]:
     """Where the history and then the forecast are drawn, and the axis' label."""
     past = forecast.index[:0] if history is None else getattr(history, "index", None)
-    dated = isinstance(past, pd.DatetimeIndex | pd.PeriodIndex)
-    if past is None or not dated or type(past) is not type(forecast.index):
+    alike = type(past) is type(forecast.index)
+    if not (alike and isinstance(past, pd.DatetimeIndex | pd.PeriodIndex)):
         before = 0 if history is None else len(history)
         counted = forecast.index.name == "step"
         ahead = forecast.index if counted else np.arange(1, len(forecast) + 1)

@@ -61,7 +61,8 @@ def dependence_of(model: Any, data: Data) -> Array | None:
         return None
     steps, last = unwrap(model)
     if hasattr(last, "coef_"):
-        return score_products(transform(steps, data.copy().X), observed - fitted)
+        design = transform(steps, data.copy().X) if steps else data.X
+        return score_products(design, observed - fitted)
     # A flexible model can absorb the dependence that its residuals should show.
     return np.hstack([score_products(data.X, observed - fitted), observed])
 

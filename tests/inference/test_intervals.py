@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from helpers import normal, regression
+from helpers import bootstrap, normal, regression
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -29,10 +29,6 @@ METHODS = [
     "symmetric",
 ]
 SKEWED = np.exp(normal(25))
-
-
-def bootstrap(target="mean", count=2000, **options):
-    return BootstrapVariance(target, n_resamples=count, random_state=0, **options)
 
 
 def notes(fit):

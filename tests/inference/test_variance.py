@@ -2,7 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import normal, regression, se_tolerance
+from helpers import bootstrap, normal, regression, se_tolerance
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.linear_model import LinearRegression
@@ -19,10 +19,6 @@ from skboot.datasets import load_law_school
 from skboot.exceptions import MonteCarloWarning, ReliabilityWarning
 
 X = np.c_[normal(40) + 1, normal(40, 1) + normal(40)]
-
-
-def bootstrap(target="mean", count=2000, **options):
-    return BootstrapVariance(target, n_resamples=count, random_state=0, **options)
 
 
 def test_ordinary_covariance_is_numpys():
