@@ -2,6 +2,7 @@
 
 import os
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -17,7 +18,10 @@ from skboot import BootstrapVariance
 @pytest.fixture
 def client():
     settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    # Dask's memory manager drops a worker's spare copy of the data at any moment. The
+    # worker then fetches it again, which is not a transfer of ours.
     with (
+        dask.config.set({"distributed.scheduler.active-memory-manager.start": False}),
         LocalCluster(2, silence_logs=50, **settings) as cluster,
         Client(cluster) as client,
     ):
