@@ -1,7 +1,8 @@
 """Bootstrap and jackknife uncertainty for any statistic or scikit-learn model."""
 
 from . import datasets, exceptions, model_selection, plots, schemes, simulation, statistics
-from ._containers import Samples
+from ._data.containers import Samples
+from ._stored import keep_moved_modules as _keep_moved_modules
 from .estimators._autoregressive import AutoregressiveBootstrap
 from .estimators._bagging import bagged_variances
 from .estimators._block import BlockBootstrap
@@ -14,6 +15,8 @@ from .inference._monte_carlo import p_value_range, required_resamples
 from .inference._variance_choices import QuantileSpread, Truncated
 from .report._summary import Summary
 from .schemes._block_length import optimal_block_length
+
+_keep_moved_modules()
 
 __version__ = "0.1.0"
 

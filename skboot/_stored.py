@@ -1,5 +1,6 @@
 """The format version that every pickled result carries."""
 
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,9 +8,19 @@ import pandas as pd
 
 FORMAT = 1
 """Raise this, and migrate older states in `Stored.__setstate__`, when the stored
-attributes change. Pickles also name the modules of the classes that they hold, so
-those must stay importable; tests/test_stored.py loads a pickle of each format.
+attributes change. tests/test_stored.py loads a pickle of each format.
 """
+
+MOVED = {
+    "skboot._containers": "skboot._data.containers",
+    "skboot.targets._folds": "skboot.targets.scikit_learn._folds",
+}
+"""A pickle names the module of each class that it holds. These have since moved."""
+
+
+def keep_moved_modules() -> None:
+    """Let each be found under its old name. They must have been imported."""
+    sys.modules.update({old: sys.modules[new] for old, new in MOVED.items()})
 
 
 def plain_index(labels: Iterable[str]) -> pd.Index:

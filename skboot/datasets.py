@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ._containers import Samples
+from ._data.containers import Samples
 
 __all__ = ["load_aspirin", "load_law_school"]
 

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ._batch import Batch
+from ._analysis.findings import check_failures
+from ._analysis.options import Options
+from ._analysis.progress import Progress
+from ._analysis.runner import Job, run
 from ._checks import Array, check_integer, is_integer, listing
-from ._computable import Computable
-from ._data import Data
-from ._findings import check_failures
-from ._options import Options
-from ._plan import Plan
-from ._progress import Progress
-from ._runner import Job, run
-from ._seeds import check_seed, separate_seed
-from ._terms import unique_names
+from ._data.dataset import Data
+from ._data.terms import unique_names
+from ._resamples.batch import Batch
+from ._resamples.computable import Computable
+from ._resamples.plan import Plan
+from ._resamples.seeds import check_seed, separate_seed
 from .exceptions import SkbootWarning
 from .schemes import Exhaustive, Sectioning
 from .schemes._generated import SampledBatch

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._checks import Array, check_between
-from ._pieces import parts
+from ._resamples.chunks import parts
 
 __all__ = ["Quantile", "TrimmedMean", "UStatistic", "Vectorized"]
 

@@ -4,6 +4,7 @@ Run this file as a script to write the file of a new format.
 """
 
 import pickle
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,9 @@ import pandas as pd
 import pytest
 import sklearn
 from numpy.testing import assert_allclose
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.linear_model import Lasso, Ridge
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, GroupKFold
 
 import skboot
 from skboot import _stored, model_selection, schemes, statistics
@@ -55,6 +57,18 @@ def fits():
     return {"plain": plain, "models": models}
 
 
+def fits_of_moved_classes():
+    """These hold `Samples`, and the splitter that keeps copies together."""
+    search = GridSearchCV(Ridge(), {"alpha": [1, 9]}, cv=GroupKFold(3))
+    nested = skboot.JackknifeSE(TransformedTargetRegressor(search))
+    with_samples = partial(np.average, axis=None)
+    with_samples.reference = skboot.Samples(y[:3], y[3:6])
+    return {
+        "plain": [skboot.JackknifeSE(with_samples).fit(y)],
+        "models": [nested.fit(X, y, groups=np.arange(30) // 5)],
+    }
+
+
 def with_index(forecast):
     return np.c_[forecast, getattr(forecast.index, "month", forecast.index)]
 
@@ -70,7 +84,7 @@ def numbers(fit):
     return {k: np.asarray(call()).tolist() for k, call in calls.items() if hasattr(fit, k)}
 
 
-@pytest.mark.parametrize("number", range(1, _stored.FORMAT + 1))
+@pytest.mark.parametrize("number", ["1_moved", *range(1, _stored.FORMAT + 1)])
 @pytest.mark.parametrize("kind", ["plain", "models"])
 def test_each_format_gives_the_numbers_that_it_gave_when_stored(number, kind):
     stored = pickle.loads((FOLDER / f"format_{number}.pickle").read_bytes())
@@ -91,10 +105,15 @@ def test_a_later_format_is_refused(monkeypatch):
         pickle.loads(pickled)
 
 
-if __name__ == "__main__":
+def write(number, fits):
     contents = {
         kind: [(pickle.dumps(fit), numbers(fit)) for fit in each]
-        for kind, each in fits().items()
+        for kind, each in fits.items()
     }
-    with open(FOLDER / f"format_{_stored.FORMAT}.pickle", "xb") as file:
+    with open(FOLDER / f"format_{number}.pickle", "xb") as file:
         pickle.dump({"sklearn": sklearn.__version__, **contents}, file)
+
+
+if __name__ == "__main__":
+    usual, moved = fits(), fits_of_moved_classes()
+    write(_stored.FORMAT, {kind: usual[kind] + moved[kind] for kind in usual})

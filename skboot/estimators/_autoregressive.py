@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis import Analysis
-from .._arguments import make_data
+from .._analysis.options import Options
+from .._analysis.stages import Analysis
 from .._checks import check_integer, is_auto, is_integer
-from .._data import Data
-from .._options import Options
-from .._statistics.series import Autoregression
+from .._data.arguments import make_data
+from .._data.dataset import Data
+from .._forms.statistics.series import Autoregression
 from ..schemes._autoregression import (
     Autoregressive,
     AutoregressivePlan,
@@ -19,7 +19,7 @@ from ..schemes._autoregression import (
 )
 from ..schemes._calendar import last_date
 from ..targets import Target, is_statsmodels, make_target
-from ..targets._statsmodels_input import model_of
+from ..targets.statsmodels._input import model_of
 from ._base import BaseResampler
 from ._docs import with_shared_docs
 from ._forecast import PATHS, Forecaster

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis import Analysis
-from .._arguments import make_data
-from .._numbers import check_numbers
-from .._options import Options
-from .._seeds import check_seed
+from .._analysis.options import Options
+from .._analysis.stages import Analysis
+from .._data.arguments import make_data
+from .._data.numbers import check_numbers
+from .._resamples.seeds import check_seed
 from ..schemes._independent import Independent
 from ..targets import make_target
 

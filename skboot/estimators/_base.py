@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._analysis import Analysis
-from .._data import Data
-from .._options import Options
-from .._runner import one_blas_thread
-from .._seeds import check_seed, model_seed
+from .._analysis.options import Options
+from .._analysis.runner import one_blas_thread
+from .._analysis.stages import Analysis
+from .._data.dataset import Data
+from .._resamples.seeds import check_seed, model_seed
 from ..inference._distribution import Distribution
 from ..inference._inference import Inference
 from ..inference._quantiles import average
@@ -18,7 +18,7 @@ from ..report._display import Display
 from ..report._summary import Summary
 from ..schemes._base import Scheme
 from ..targets import Target, gather_data, make_target
-from ..targets._linear import is_linear
+from ..targets.scikit_learn._linear import is_linear
 from ._delegation import ROUTED, Wrapper
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._analysis import Analysis
+from .._analysis.stages import Analysis
 from ..schemes._base import Scheme
 from ..schemes._blocks import Blocks
 from ..targets import Target

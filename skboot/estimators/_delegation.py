@@ -11,11 +11,11 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._arguments import make_data
+from .._data.arguments import make_data
 from .._stored import Stored
 from ..targets import is_statsmodels
-from ..targets._structure import nested
-from ..targets._weights import Routing
+from ..targets.scikit_learn._structure import nested
+from ..targets.scikit_learn._weights import Routing
 
 ROUTED = dict.fromkeys(("groups", "strata", "sample_weight"), True)
 """Requested by default: left behind in silence, any would change the result."""

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
-from .._seeds import Stream, generator
+from .._resamples.seeds import Stream, generator
+from ..inference._procedure import Question
 from ..inference._quantiles import new_errors
-from ..inference._question import Question
 from ..inference._replication import Replication
 from ..schemes._calendar import dates_after
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis import Analysis
+from .._analysis.stages import Analysis
 from .._checks import Array
 from ..inference._variance import JackknifeRule
 from ..report._replicates import InfluenceDisplay

@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._analysis import Analysis
+from .._analysis.stages import Analysis
 from .._checks import Array
-from .._containers import n_rows, take_rows
-from .._data import Data
-from .._forms import least_squares
-from .._numbers import as_floats
-from .._pieces import CHUNK, parts
-from .._seeds import Stream, generator
+from .._data.containers import n_rows, take_rows
+from .._data.dataset import Data
+from .._data.numbers import as_floats
+from .._forms.linear import least_squares
+from .._resamples.chunks import CHUNK, parts
+from .._resamples.seeds import Stream, generator
+from ..inference._procedure import Question
 from ..inference._quantiles import new_errors
-from ..inference._question import Question
 from ..inference._replication import Replication
 from ..schemes._residuals import ErrorPlan
 from ..targets import Target, is_statsmodels
-from ..targets._linear import plain_steps
-from ..targets._statsmodels_input import design_for
-from ..targets._structure import transform
+from ..targets.scikit_learn._linear import plain_steps
+from ..targets.scikit_learn._structure import transform
+from ..targets.statsmodels._input import design_for
 
 MODELS = 100
 """The refitted models that are kept, where coefficients cannot stand in for them."""

@@ -8,11 +8,11 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._analysis import Analysis
+from .._analysis.options import Options
+from .._analysis.stages import Analysis
 from .._checks import Array, check_choice
-from .._data import Data
-from .._options import Options
-from .._seeds import check_seed, model_seed
+from .._data.dataset import Data
+from .._resamples.seeds import check_seed, model_seed
 from ..schemes._residuals import ErrorPlan, Residuals
 from ..targets import ModelTarget, Target, is_statsmodels
 from ._base import BaseResampler

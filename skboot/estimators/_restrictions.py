@@ -6,14 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._analysis.findings import run_checked
+from .._analysis.options import Options
+from .._analysis.runner import Job
+from .._analysis.studentize import ByFormula
 from .._checks import ALTERNATIVES, Array, check_choice, check_each
-from .._data import Data
-from .._findings import run_checked
-from .._forms import LinearForm, least_squares
+from .._data.dataset import Data
+from .._forms.linear import LinearForm, least_squares
 from .._notes import warn_once
-from .._options import Options
-from .._runner import Job
-from .._studentize import ByFormula
 from ..inference._derived import contrast_matrix
 from ..kernels import find_kernel
 from ..schemes._residuals import Residuals

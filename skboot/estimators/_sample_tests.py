@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis import Analysis
-from .._arguments import make_data, misalignment_notes
+from .._analysis.choice import SMALL_ROWS
+from .._analysis.options import Options
+from .._analysis.stages import Analysis
 from .._checks import ALTERNATIVES, check_between, check_choice
-from .._choice import SMALL_ROWS
-from .._containers import Samples
-from .._data import Data
+from .._data.arguments import make_data, misalignment_notes
+from .._data.containers import Samples
+from .._data.dataset import Data
+from .._data.numbers import check_numbers
 from .._notes import warn_once
-from .._numbers import check_numbers
-from .._options import Options
-from .._seeds import check_seed, model_seed, separate_seed
+from .._resamples.seeds import check_seed, model_seed, separate_seed
 from ..inference._replication import Replication, Studentizer
 from ..schemes import Independent
 from ..targets import make_target

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array, listing
-from .._terms import Terms, name_of, unique_names
+from .._data.terms import Terms, name_of, unique_names
 from ._replication import Replication
 
 

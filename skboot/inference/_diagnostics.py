@@ -9,8 +9,8 @@ from .._checks import Array, listing
 from .._notes import Note
 from ..exceptions import MonteCarloWarning, ReliabilityWarning
 from ._intervals import FROM_VARIANCE, STUDENTIZED, student
+from ._procedure import Question
 from ._quantiles import average
-from ._question import Question
 from ._replication import Replication
 from ._variance import TruncatedRule, VarianceRule
 

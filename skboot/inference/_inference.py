@@ -14,7 +14,7 @@ from ..report._summary import Summary
 from ._derived import combine, contrast_matrix
 from ._diagnostics import tail_notes
 from ._intervals import STUDENTIZED, check_method
-from ._question import Question
+from ._procedure import Question
 from ._replication import Replication
 from ._scales import check_scale
 

@@ -6,8 +6,8 @@ This package is internal: import public names from `skboot` and its listed modul
 import numpy as np
 
 from .._checks import Array
-from .._forms import Form
-from .._plan import Plan
+from .._forms.base import Form
+from .._resamples.plan import Plan
 from ._base import Kernel, Shortcut
 from ._glm import glm_kernel
 from ._least_squares import least_squares_kernel

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Whole
 from .._checks import Array
-from .._plan import Plan
+from .._resamples.batch import Whole
+from .._resamples.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .._batch import RowBatch
 from .._checks import Array
-from .._forms import Form, LinearForm
-from .._pieces import PIECE, parts
-from .._plan import Plan
+from .._forms.base import Form
+from .._forms.linear import LinearForm
+from .._resamples.batch import RowBatch
+from .._resamples.chunks import PIECE, parts
+from .._resamples.plan import Plan
 from ._base import Kernel
 from ._gram import Further, LinearKernel, OuterProducts, solve
 

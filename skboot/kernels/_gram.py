@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._batch import Table
 from .._checks import Array
-from .._forms import LinearForm
-from .._numbers import patternless
-from .._pieces import CHUNK, KEPT, parts
-from .._plan import Plan
+from .._data.numbers import patternless
+from .._forms.linear import LinearForm
+from .._resamples.batch import Table
+from .._resamples.chunks import CHUNK, KEPT, parts
+from .._resamples.plan import Plan
 from ._base import Kernel
 
 NARROW = 48

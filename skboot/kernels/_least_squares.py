@@ -5,11 +5,12 @@ Each solves for the change from the full fit, in the form's orthonormal basis.
 
 import numpy as np
 
-from .._batch import ResponseBatch, RowBatch, Table, Whole
 from .._checks import Array
-from .._forms import Form, LinearForm, least_squares
-from .._pieces import CHUNK, parts
-from .._plan import Plan
+from .._forms.base import Form
+from .._forms.linear import LinearForm, least_squares
+from .._resamples.batch import ResponseBatch, RowBatch, Table, Whole
+from .._resamples.chunks import CHUNK, parts
+from .._resamples.plan import Plan
 from ._base import Kernel
 from ._gram import NARROW, Further, LinearKernel, OuterProducts, solve
 

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._batch import RowBatch, Table
 from .._checks import Array
-from .._forms import RANKING_METRICS, Form, MetricForm
-from .._pieces import parts
-from .._plan import Plan
+from .._forms.base import Form
+from .._forms.metrics import RANKING_METRICS, MetricForm
+from .._resamples.batch import RowBatch, Table
+from .._resamples.chunks import parts
+from .._resamples.plan import Plan
 from ._base import Kernel
 
 Rows = Callable[[Array, Array], list[Array]]

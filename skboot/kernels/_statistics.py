@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .._batch import Batch, RowBatch, Table
 from .._checks import Array
-from .._forms import Form, StatisticForm
-from .._pieces import parts
-from .._plan import Plan
-from .._statistics.moments import Moments, MomentStatistic, pair_products
-from .._statistics.order import OrderStatistic, QuantileStatistic
+from .._forms.base import Form, StatisticForm
+from .._forms.statistics.moments import Moments, MomentStatistic, pair_products
+from .._forms.statistics.order import OrderStatistic, QuantileStatistic
+from .._resamples.batch import Batch, RowBatch, Table
+from .._resamples.chunks import parts
+from .._resamples.plan import Plan
 from ._base import Kernel, Shortcut, data_tolerance
 
 SHORTCUTS_ABOVE = 1000

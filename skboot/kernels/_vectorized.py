@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._batch import Batch
 from .._checks import Array
-from .._forms import Form, VectorizedForm
-from .._pieces import parts
-from .._plan import Plan
+from .._forms.base import Form, VectorizedForm
+from .._resamples.batch import Batch
+from .._resamples.chunks import parts
+from .._resamples.plan import Plan
 from ._base import Kernel, data_tolerance
 
 

@@ -13,18 +13,18 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._analysis import Analysis
-from .._arguments import make_data
+from .._analysis.options import Options
+from .._analysis.stages import Analysis
 from .._checks import listing
-from .._data import Data
-from .._forms import MetricForm
+from .._data.arguments import make_data
+from .._data.dataset import Data
+from .._data.terms import unique_names
+from .._forms.metrics import MetricForm
 from .._notes import Note
-from .._options import Options
-from .._seeds import check_seed, model_seed
-from .._terms import unique_names
+from .._resamples.seeds import check_seed, model_seed
 from ..exceptions import ResampleWarning
 from ..schemes import Independent
-from ..targets._folds import takes_groups
+from ..targets.scikit_learn._folds import takes_groups
 from ._comparison import Comparison
 from ._known_metrics import Metric
 from ._replay import Replay, out_of_fold

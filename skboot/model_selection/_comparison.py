@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
-from .._forms import MetricForm
+from .._forms.metrics import MetricForm
 from .._stored import Stored
 from ..inference._derived import combine
 from ..inference._distribution import Distribution

@@ -6,12 +6,12 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from .._checks import Array
-from .._computable import Computable, NoEstimate
-from .._containers import take_rows
-from .._data import Data
-from .._seeds import Stream, generator
+from .._data.containers import take_rows
+from .._data.dataset import Data
+from .._resamples.computable import Computable, NoEstimate
+from .._resamples.seeds import Stream, generator
 from ..inference._quantiles import average
-from ..targets._refit import Refitter
+from ..targets.scikit_learn._refit import Refitter
 from ._scoring import apply_scorer
 from ._split import out_of_bag
 

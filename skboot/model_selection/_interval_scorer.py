@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._checks import check_choice, check_level
-from .._numbers import as_floats
+from .._data.numbers import as_floats
 
 
 @dataclass(frozen=True)

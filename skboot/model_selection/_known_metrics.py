@@ -12,11 +12,11 @@ import pandas as pd
 from sklearn import metrics
 
 from .._checks import Array
-from .._computable import NoEstimate
-from .._containers import take_rows
-from .._data import Data
-from .._forms import RANKING_METRICS, MetricForm
-from .._terms import name_of
+from .._data.containers import take_rows
+from .._data.dataset import Data
+from .._data.terms import name_of
+from .._forms.metrics import RANKING_METRICS, MetricForm
+from .._resamples.computable import NoEstimate
 
 
 @dataclass(frozen=True)

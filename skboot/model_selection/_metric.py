@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._analysis import Analysis
-from .._arguments import make_data, misalignment_notes
-from .._containers import indexable, n_rows
-from .._options import Options
-from .._seeds import check_seed
-from .._terms import unique_names
+from .._analysis.options import Options
+from .._analysis.stages import Analysis
+from .._data.arguments import make_data, misalignment_notes
+from .._data.containers import indexable, n_rows
+from .._data.terms import unique_names
+from .._resamples.seeds import check_seed
 from ..inference._derived import combine
 from ..inference._distribution import Distribution
 from ..inference._inference import Inference

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import make_data
+from .._analysis.findings import failure_notes, run_checked
+from .._analysis.options import Options
+from .._analysis.runner import Job
 from .._checks import Array, check_integer
-from .._computable import Computable
-from .._data import Data
-from .._findings import failure_notes, run_checked
+from .._data.arguments import make_data
+from .._data.dataset import Data
 from .._notes import Note
-from .._options import Options
-from .._runner import Job
-from .._seeds import check_seed, model_seed
+from .._resamples.computable import Computable
+from .._resamples.seeds import check_seed, model_seed
 from ..schemes._independent import IndependentPlan
-from ..targets._refit import Refitter
+from ..targets.scikit_learn._refit import Refitter
 
 
 class Refits:

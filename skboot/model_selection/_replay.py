@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import Tags, get_tags
 
 from .._checks import Array
-from .._containers import take_rows
-from .._data import Data
-from ..targets._refit import Refitter
+from .._data.containers import take_rows
+from .._data.dataset import Data
+from ..targets.scikit_learn._refit import Refitter
 from ._scoring import apply_scorer
 
 _RESPONSES = ("predict", "predict_proba", "decision_function")

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Array
-from .._data import Data
-from .._forms import MetricForm
+from .._data.dataset import Data
+from .._forms.metrics import MetricForm
 from ..targets._base import Target
 from ._split import out_of_bag
 

@@ -6,7 +6,7 @@ from typing import Any
 from sklearn import config_context
 from sklearn.metrics import check_scoring
 
-from .._data import Data
+from .._data.dataset import Data
 
 
 def is_several(scoring: Any) -> bool:

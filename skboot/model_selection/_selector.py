@@ -10,18 +10,18 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import Array, check_between
-from .._computable import Computable
-from .._data import Data
+from .._data.dataset import Data
+from .._data.numbers import column_names
+from .._data.terms import unique_names
 from .._notes import warn_once
-from .._numbers import column_names
+from .._resamples.computable import Computable
 from .._stored import Stored
-from .._terms import unique_names
 from ..estimators._delegation import ROUTED
 from ..inference._quantiles import average
-from ..targets._columns import Columns, Tracer
-from ..targets._linear import is_sparse
-from ..targets._refit import Refitter
-from ..targets._structure import unwrap
+from ..targets.scikit_learn._columns import Columns, Tracer
+from ..targets.scikit_learn._linear import is_sparse
+from ..targets.scikit_learn._refit import Refitter
+from ..targets.scikit_learn._structure import unwrap
 from ._refits import Refits
 
 

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
-from .._arguments import make_data
-from .._batch import RowBatch
 from .._checks import Array, check_integer
-from .._seeds import Stream, check_seed, generator
+from .._data.arguments import make_data
+from .._resamples.batch import RowBatch
+from .._resamples.seeds import Stream, check_seed, generator
 from ..schemes._independent import IndependentPlan
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array, listing
-from .._numbers import as_floats, column_names
+from .._data.numbers import as_floats, column_names
 from ._display import Display, text
 
 

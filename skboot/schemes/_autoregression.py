@@ -8,12 +8,12 @@ import numpy as np
 from scipy import signal
 
 from .._checks import Array, check_integer, is_auto
-from .._data import Data, refuse
+from .._data.dataset import Data, refuse
+from .._data.numbers import check_numbers
+from .._forms.statistics.series import Autoregression
 from .._notes import Note
-from .._numbers import check_numbers
-from .._plan import Plan
-from .._stack import Stack
-from .._statistics.series import Autoregression
+from .._resamples.plan import Plan
+from .._resamples.stack import Stack
 from ..exceptions import ReliabilityWarning
 from ._base import Model, Scheme
 from ._block_length import near_unit_root

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._checks import Array
-from .._data import Data
-from .._plan import Plan
+from .._data.dataset import Data
+from .._resamples.plan import Plan
 
 JACKKNIFE_INTERVALS = ("t", "normal")
 """For replicates that give a variance, but are no distribution."""

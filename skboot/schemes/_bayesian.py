@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._batch import RowBatch, Table
 from .._checks import Array
-from .._data import Data
-from .._plan import Plan
-from .._stack import Arrays, Stack
+from .._data.dataset import Data
+from .._resamples.batch import RowBatch, Table
+from .._resamples.plan import Plan
+from .._resamples.stack import Arrays, Stack
 from ._base import UNADJUSTED_INTERVALS, Model, Scheme
 from ._unit_plan import UnitPlan
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import make_data
 from .._checks import Array, check_choice, check_integer
-from .._data import Data
+from .._data.arguments import make_data
+from .._data.dataset import Data
+from .._data.numbers import check_numbers, column_names
 from .._notes import Note
-from .._numbers import check_numbers, column_names
 from ..exceptions import ReliabilityWarning
 from ._base import Model
 

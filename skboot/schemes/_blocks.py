@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._batch import CountBatch, RowBatch, Table
 from .._checks import Array, check_choice
-from .._data import Data, refuse
+from .._data.dataset import Data, refuse
 from .._notes import Note
-from .._pieces import parts
-from .._plan import Plan
-from .._stack import Arrays, Stack
+from .._resamples.batch import CountBatch, RowBatch, Table
+from .._resamples.chunks import parts
+from .._resamples.plan import Plan
+from .._resamples.stack import Arrays, Stack
 from ._base import Model, Scheme
 from ._block_length import choose_block_length
 from ._calendar import calendar_notes, on_calendar

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._containers import n_rows
-from .._data import Data
+from .._data.containers import n_rows
+from .._data.dataset import Data
 from .._notes import Note
 from ..exceptions import ReliabilityWarning
 

@@ -9,11 +9,11 @@ from math import comb, lgamma, log, prod
 import numpy as np
 from scipy.special import gammaln
 
-from .._batch import RowBatch, Table
 from .._checks import Array, check_integer
-from .._data import Data
-from .._pieces import PIECE, parts
-from .._plan import Plan
+from .._data.dataset import Data
+from .._resamples.batch import RowBatch, Table
+from .._resamples.chunks import PIECE, parts
+from .._resamples.plan import Plan
 from ._base import UNADJUSTED_INTERVALS, Model, Scheme
 from ._unit_plan import UnitPlan
 from ._units import UnitBatch, Units

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._batch import Batch
 from .._checks import Array
-from .._containers import Samples, like, like_samples, n_rows
-from .._data import Data
-from .._stack import Arrays, Stack
+from .._data.containers import Samples, like, like_samples, n_rows
+from .._data.dataset import Data
+from .._resamples.batch import Batch
+from .._resamples.stack import Arrays, Stack
 
 
 class ValueBatch(Batch):

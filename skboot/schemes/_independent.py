@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._batch import Batch
 from .._checks import Array, check_between, check_integer, is_auto
-from .._data import Data
-from .._plan import Plan
+from .._data.dataset import Data
+from .._resamples.batch import Batch
+from .._resamples.plan import Plan
 from ._base import UNADJUSTED_INTERVALS, Model, Scheme
 from ._uniform import TILED_FROM, TiledBatch, tiled_chunk_size, uniform
 from ._unit_plan import UnitPlan

@@ -7,11 +7,11 @@ from math import comb
 
 import numpy as np
 
-from .._batch import RowBatch, Table, tally
 from .._checks import Array, check_integer, is_auto
-from .._data import Data, refuse
-from .._pieces import parts
-from .._plan import Combination, Plan
+from .._data.dataset import Data, refuse
+from .._resamples.batch import RowBatch, Table, tally
+from .._resamples.chunks import parts
+from .._resamples.plan import Combination, Plan
 from ._base import JACKKNIFE_INTERVALS, Model, Scheme
 from ._block_length import choose_block_length
 from ._calendar import calendar_notes

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import make_data
-from .._batch import Batch
 from .._checks import Array
-from .._containers import Samples
-from .._data import Data, refuse
-from .._numbers import check_numbers
-from .._plan import Plan
+from .._data.arguments import make_data
+from .._data.containers import Samples
+from .._data.dataset import Data, refuse
+from .._data.numbers import check_numbers
+from .._resamples.batch import Batch
+from .._resamples.plan import Plan
 from ._base import Model, Scheme
 from ._families import Family, is_family
 from ._generated import SampledBatch, ValueBatch

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.special import chdtrc
 from scipy.stats import rankdata
 
-from .._batch import ResponseBatch, Table
 from .._checks import Array, check_choice
-from .._containers import like
-from .._data import Data, refuse
+from .._data.containers import like
+from .._data.dataset import Data, refuse
+from .._data.numbers import numeric_columns
 from .._notes import Note
-from .._numbers import numeric_columns
-from .._pieces import PIECE, parts
-from .._stack import Arrays, Stack
+from .._resamples.batch import ResponseBatch, Table
+from .._resamples.chunks import PIECE, parts
+from .._resamples.stack import Arrays, Stack
 from ..exceptions import ReliabilityWarning
 from ._base import Model, Scheme
 from ._uniform import signs, uniform

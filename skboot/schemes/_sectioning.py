@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._batch import CountBatch, RowBatch
 from .._checks import Array, check_integer
-from .._data import Data
-from .._plan import Combination, Plan
+from .._data.dataset import Data
+from .._resamples.batch import CountBatch, RowBatch
+from .._resamples.plan import Combination, Plan
 from ._base import JACKKNIFE_INTERVALS, Model, Scheme
 from ._units import Units
 

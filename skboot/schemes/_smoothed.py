@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._checks import Array, check_between, is_auto
-from .._data import Data, refuse
-from .._numbers import check_numbers
-from .._plan import Plan
+from .._data.dataset import Data, refuse
+from .._data.numbers import check_numbers
+from .._resamples.plan import Plan
 from ._base import Model, Scheme
 from ._generated import ValueBatch
 from ._independent import IndependentPlan

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._batch import RowBatch, Table
 from .._checks import Array
-from .._data import Data
+from .._data.dataset import Data
+from .._resamples.batch import RowBatch, Table
 
 TILE = 1024
 TILED_FROM = 4 * TILE

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._batch import Table
 from .._checks import Array
-from .._data import Data
+from .._data.dataset import Data
 from .._notes import Note
-from .._plan import Plan
+from .._resamples.batch import Table
+from .._resamples.plan import Plan
 from ._leave_out import LeaveOutPlan
 from ._units import Units
 

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._batch import RowBatch, Table, tally
 from .._checks import Array
-from .._data import Data
-from .._pieces import KEPT, parts
-from .._stack import Arrays, Stack
+from .._data.dataset import Data
+from .._resamples.batch import RowBatch, Table, tally
+from .._resamples.chunks import KEPT, parts
+from .._resamples.stack import Arrays, Stack
 
 
 class Units:

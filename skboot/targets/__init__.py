@@ -5,18 +5,18 @@ This package is internal: import public names from `skboot` and its listed modul
 
 from typing import Any
 
-from .._arguments import make_data
-from .._data import Data
-from .._statistics import BUILT_IN, NUMPY_EQUIVALENTS
-from .._statistics.base import Statistic
-from .._statistics.order import QuantileStatistic, TrimmedStatistic
+from .._data.arguments import make_data
+from .._data.dataset import Data
+from .._forms.statistics import BUILT_IN, NUMPY_EQUIVALENTS
+from .._forms.statistics.base import Statistic
+from .._forms.statistics.order import QuantileStatistic, TrimmedStatistic
 from ..statistics import Quantile, TrimmedMean
 from ._base import Target
 from ._built_in import BuiltInTarget, suits_built_in
 from ._function import FunctionTarget
-from ._model import ModelTarget
-from ._statsmodels import StatsmodelsTarget
-from ._statsmodels_input import is_statsmodels, statsmodels_data
+from .scikit_learn._target import ModelTarget
+from .statsmodels._input import is_statsmodels, statsmodels_data
+from .statsmodels._target import StatsmodelsTarget
 
 _BuiltIn = Statistic | Quantile | TrimmedMean
 

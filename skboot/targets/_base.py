@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, listing
-from .._computable import Computable, NoEstimate
-from .._data import Data
-from .._forms import Form
+from .._data.dataset import Data
+from .._data.numbers import numeric_columns
+from .._data.terms import Terms, name_of
+from .._forms.base import Form
 from .._notes import Note
-from .._numbers import numeric_columns
-from .._terms import Terms, name_of
+from .._resamples.computable import Computable, NoEstimate
 
 
 class Target(Computable):

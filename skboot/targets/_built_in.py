@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
-from .._containers import Samples
-from .._data import Data, refuse
-from .._forms import Form, StatisticForm
-from .._numbers import as_floats, check_numbers, column_names
-from .._stack import Arrays, Stack
-from .._statistics.base import Statistic
+from .._data.containers import Samples
+from .._data.dataset import Data, refuse
+from .._data.numbers import as_floats, check_numbers, column_names
+from .._data.terms import name_of, read_off, unique_names
+from .._forms.base import Form, StatisticForm
+from .._forms.statistics.base import Statistic
+from .._resamples.stack import Arrays, Stack
 from .._stored import plain_index
-from .._terms import name_of, read_off, unique_names
 from ._base import Target
 
 _NAN_AWARE = " Or pass a function, such as lambda X: numpy.nanmean(X, axis=0)."

@@ -4,15 +4,12 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
-from scipy.special import expit, softmax
-from sklearn import linear_model
 
 from .._checks import Array
-from .._computable import NoEstimate
-from .._design import Design
-from .._numbers import as_floats
-from .._pieces import KEPT
-from ._parameters import has_intercept
+from .._data.numbers import as_floats
+from .._forms.design import Design
+from .._resamples.chunks import KEPT
+from .._resamples.computable import NoEstimate
 
 SEPARATED = (
     "The data are separated: the predictors decide the response perfectly, so an "
@@ -81,23 +78,3 @@ def separated_rows(
     if solution.success:
         found[edge] = solution.x[p:] > 0.5
     return found[inverse.ravel()]
-
-
-def separated_in(model: Any, X: Array, y: Array) -> Array | None:
-    """The separated rows of a logistic or Poisson fit. Classes are tried in turn."""
-    intercept = has_intercept(model)
-    if isinstance(model, linear_model.PoissonRegressor):
-        mean = np.exp(X @ model.coef_ + model.intercept_)
-        return separated_rows(X, intercept, y.ravel(), mean, bounded=False)
-    if not isinstance(model, linear_model.LogisticRegression):
-        return None
-    scores = X @ model.coef_.T + model.intercept_
-    if len(model.classes_) == 2:
-        hits = y.ravel() == model.classes_[1]
-        return separated_rows(X, intercept, hits, expit(scores[:, 0]), bounded=True)
-    means = softmax(scores, axis=1).T
-    each = [
-        separated_rows(X, intercept, y.ravel() == label, mean, bounded=True)
-        for label, mean in zip(model.classes_, means)
-    ]
-    return np.any(each, axis=0)

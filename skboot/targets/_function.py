@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._containers import Samples, n_rows
-from .._data import Data
-from .._forms import Form, VectorizedForm
+from .._data.containers import Samples, n_rows
+from .._data.dataset import Data
+from .._data.numbers import as_floats
+from .._data.terms import name_of, read_off
+from .._forms.base import Form, VectorizedForm
 from .._notes import Note
-from .._numbers import as_floats
-from .._stack import Arrays
-from .._terms import name_of, read_off
+from .._resamples.stack import Arrays
 from ..statistics import Vectorized
 from ._base import Target
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._containers import like
-from .._data import Data
-from .._forms import LinearForm
-from .._numbers import as_floats
+from .._data.containers import like
+from .._data.dataset import Data
+from .._data.numbers import as_floats
+from .._forms.linear import LinearForm
 
 FOLDS = 10
 

@@ -1,0 +1,64 @@
+"""The settings that all resampling shares, checked before any work is done."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .._checks import check_choice, check_integer, check_level, is_auto, is_integer
+from ..inference._intervals import LABELS
+from ..inference._variance_choices import check_variance
+
+MOST_RESAMPLES = 10**7
+
+
+@dataclass(frozen=True)
+class Options:
+    n_resamples: Any = "auto"
+    interval: str = "auto"
+    confidence_level: float = 0.95
+    variance: Any = "ordinary"
+    std_error: Callable[..., Any] | None = None
+    on_failure: str = "warn"
+    engine: str = "auto"
+    n_jobs: int | None = None
+    progress: bool | str = "auto"
+    accelerate: bool = True
+    """False where nobody can ask for BCa afterwards, which saves its jackknife."""
+
+    def __post_init__(self) -> None:
+        if not is_auto(self.n_resamples):
+            count = check_integer("n_resamples", self.n_resamples, 2, auto=True)
+            if count > MOST_RESAMPLES:
+                raise ValueError(
+                    f"n_resamples={count:,} is above the limit of {MOST_RESAMPLES:,}. "
+                    'Pass fewer, or "auto".'
+                )
+        check_choice("interval", self.interval, ("auto", *LABELS))
+        check_level(self.confidence_level)
+        check_variance(self.variance)
+        check_choice("on_failure", self.on_failure, ("warn", "raise"))
+        check_choice("engine", self.engine, ("auto", "refit"))
+        if self.std_error is not None and not callable(self.std_error):
+            raise TypeError(
+                f"std_error={self.std_error!r} is not allowed. Pass a function that "
+                "returns each term's standard error, or None."
+            )
+        if not (self.n_jobs is None or (is_integer(self.n_jobs) and self.n_jobs != 0)):
+            raise ValueError(
+                f"n_jobs={self.n_jobs!r} is not allowed. Pass None, a number of "
+                "workers, or -1 for all cores."
+            )
+        if not (isinstance(self.progress, bool) or is_auto(self.progress)):
+            raise ValueError(
+                f'progress={self.progress!r} is not allowed. Pass True, False or "auto".'
+            )
+
+    @property
+    def raises(self) -> bool:
+        return self.on_failure == "raise"
+
+    @classmethod
+    def of(cls, estimator: Any) -> "Options":
+        """Those of an estimator's parameters that are settings."""
+        own = vars(estimator)
+        return cls(**{name: own[name] for name in cls.__dataclass_fields__ if name in own})

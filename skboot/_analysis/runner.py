@@ -1,0 +1,274 @@
+"""The one loop over resamples: chunks, seeds, workers, failures and progress.
+
+A chunk's draws depend only on the seed and on where the chunk starts. Tasks, which
+may hold several chunks or a part of one, only share out the work.
+"""
+
+from __future__ import annotations
+
+import os
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from .._checks import Array
+from .._resamples.batch import Batch
+from .._resamples.computable import Computable, NoEstimate
+from .._resamples.plan import Plan
+from .._resamples.seeds import MODEL_SEEDS, Stream, generator
+from ..exceptions import ResampleError
+from ..kernels import Kernel, Shortcut
+from .progress import Progress
+
+WORTH_THREADS = 0.08
+"""Seconds of a kernel's work below which starting threads gains nothing."""
+
+Span = tuple[int, int, int, int]
+"""A chunk's start and size, and the first and last-plus-one resample wanted of it."""
+
+
+@dataclass(eq=False)
+class Job:
+    plan: Plan
+    target: Computable
+    seed: int
+    kernel: Kernel | Shortcut | None = None
+    raises: bool = False
+    """Whether the first failure stops the run."""
+    keep: int = 0
+    """The number of fits to bring back."""
+    sides: dict[str, Callable[[Batch, slice], Array]] = field(default_factory=dict)
+    """Further things to compute for each resample, by name."""
+    condense: Callable[[Array, Array], Array] | None = None
+    """Turns replicates and their probabilities into totals, kept in their stead."""
+
+    def __sizeof__(self) -> int:
+        # Dask sends an argument to each worker once only if it seems large.
+        return 2**20
+
+
+@dataclass
+class Outcome:
+    """What a run of resamples gave. A failed one leaves a row of NaN."""
+
+    values: list[Array] = field(default_factory=list)
+    probabilities: list[Array] = field(default_factory=list)
+    sides: list[dict[str, Array]] = field(default_factory=list)
+    fits: list[Any] = field(default_factory=list)
+    totals: Array | float = 0.0
+    size: int = 0
+    n_failed: int = 0
+    n_errors: int = 0
+    """The failures that were not a `NoEstimate`."""
+    cause: str = ""
+    warned: Counter[str] = field(default_factory=Counter)
+
+    def side(self, name: str) -> Array:
+        return np.concatenate([sides[name] for sides in self.sides])
+
+    def extend(self, other: Outcome) -> None:
+        self.values += other.values
+        self.probabilities += other.probabilities
+        self.sides += other.sides
+        self.fits += other.fits
+        self.totals += other.totals
+        self.size += other.size
+        self.n_failed += other.n_failed
+        self.n_errors += other.n_errors
+        self.cause = self.cause or other.cause
+        self.warned += other.warned
+
+
+def run(
+    job: Job,
+    stop: int,
+    *,
+    start: int = 0,
+    n_jobs: int | None = 1,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Compute the replicates from `start` up to `stop`."""
+    progress = progress or Progress()
+    progress.total += stop - start
+    chunks = job.plan.chunks(start, stop)
+    workers = effective_n_jobs(n_jobs)
+    small = len(chunks) == 1 or (stop - start) * job.plan.data.n < 2e5
+    if isinstance(job.kernel, Shortcut) or (job.kernel and small):
+        workers = 1
+    outcome = Outcome()
+
+    def here(some: list[tuple[int, int]]) -> None:
+        for at, size in some:
+            _compute(job, (at, size, 0, size), outcome, progress.advance)
+
+    with _recording(outcome), one_blas_thread(job.kernel is not None):
+        if job.kernel and workers > 1 and len(chunks) >= 8:
+            began = time.perf_counter()
+            here([chunks.pop(0)])
+            if (time.perf_counter() - began) * len(chunks) < WORTH_THREADS:
+                workers = 1
+        if workers == 1:
+            here(chunks)
+        else:
+            for part in _in_parallel(job, _tasks(job, chunks, workers), n_jobs):
+                outcome.extend(part)
+                progress.advance(part.size)
+    return outcome
+
+
+def _tasks(job: Job, chunks: list[tuple[int, int]], workers: int) -> list[list[Span]]:
+    """Enough tasks to keep the workers evenly busy, and few enough to send cheaply."""
+    wanted = 16 * workers
+    step = -(-sum(size for _, size in chunks) // wanted)
+    spans: list[Span] = []
+    for at, size in chunks:
+        cuts = range(0, size, size if job.kernel else step)
+        spans += [(at, size, cut, min(cut + cuts.step, size)) for cut in cuts]
+    each = max(1, len(spans) // wanted)
+    return [spans[i : i + each] for i in range(0, len(spans), each)]
+
+
+def _in_parallel(job: Job, tasks: list[list[Span]], n_jobs: int | None) -> Iterable[Any]:
+    options = {"n_jobs": n_jobs, "prefer": "threads" if job.kernel else None}
+    try:
+        parallel = Parallel(return_as="generator", batch_size=1, **options)
+    except ValueError:  # This backend can return results only when all are done.
+        parallel = Parallel(batch_size=1, **options)
+    try:
+        yield from parallel(delayed(_task)(job, spans, os.getpid()) for spans in tasks)
+    except (BrokenExecutor, CancelledError) as error:
+        raise RuntimeError(
+            "A worker was lost, with its share of the resamples. It may have run out of "
+            "memory. Fit again: the same random_state gives the same replicates."
+        ) from error
+
+
+def _task(job: Job, spans: list[Span], parent: int) -> Outcome:
+    outcome = Outcome()
+    # Warnings and BLAS limits belong to a process, and `run` has set its own.
+    here = os.getpid() == parent
+    with (
+        nullcontext() if here else _recording(outcome),
+        nullcontext() if here else one_blas_thread(job.kernel is not None),
+    ):
+        for span in spans:
+            _compute(job, span, outcome, lambda count: None)
+    return outcome
+
+
+def _compute(job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]) -> None:
+    start, size, first, stop = span
+    rng, part = generator(job.seed, Stream.RESAMPLES, start), slice(first, stop)
+    known = ~np.isnan(job.target.estimate)
+    outcome.size += stop - first
+    if isinstance(job.kernel, Shortcut):
+        with np.errstate(all="ignore"):
+            values = job.kernel.sample(size, rng)
+        values[~np.isfinite(values)] = np.nan
+        if failed := int(np.isnan(values).all(axis=1).sum()):
+            _fail(job, outcome, job.target.nothing_estimated(), failed)
+        outcome.values.append(values)
+        tick(size)
+        return
+
+    batch = job.plan.draw(start, size, rng)
+    pending = np.arange(first, stop)
+    if job.kernel is None:
+        values = np.full((stop - first, len(known)), np.nan)
+    else:
+        with np.errstate(all="ignore"):
+            values = job.kernel(batch)
+        sound = np.isfinite(values if known.all() else values[:, known]).all(axis=1)
+        pending = np.flatnonzero(~sound)
+        tick(size - len(pending))
+    if len(pending):
+        seeds = generator(job.seed, Stream.MODELS, start).integers(MODEL_SEEDS, size=size)
+        for i in pending.tolist():
+            keep = start + i < job.keep
+            values[i - first] = _refit(job, batch, i, int(seeds[i]), keep, outcome)
+            tick(1)
+        values[np.isinf(values)] = np.nan
+    values[:, ~known] = np.nan
+
+    probabilities = batch.probabilities()
+    if job.condense is not None and probabilities is not None:
+        outcome.totals += job.condense(values, probabilities[part])
+        return
+    outcome.values.append(values)
+    if probabilities is not None:
+        outcome.probabilities.append(probabilities[part])
+    with np.errstate(all="ignore"):
+        outcome.sides.append({key: side(batch, part) for key, side in job.sides.items()})
+
+
+def _refit(
+    job: Job, batch: Batch, i: int, seed: int, keep: bool, outcome: Outcome
+) -> Array | float:
+    try:
+        data = batch.resample(i)
+        fit = job.target.fit(data, seed)
+        values = job.target.terms(fit, data)
+        if not np.isfinite(values).any() and not np.isnan(job.target.estimate).all():
+            raise job.target.nothing_estimated()
+    except MemoryError:
+        raise
+    except Exception as error:
+        _fail(job, outcome, error)
+        return np.nan
+    if keep:
+        outcome.fits.append(fit)
+    return values
+
+
+def _fail(job: Job, outcome: Outcome, error: Exception, count: int = 1) -> None:
+    expected = isinstance(error, NoEstimate)
+    cause = str(error) if expected else f"{type(error).__name__}: {error}"
+    if job.raises:
+        raise ResampleError(
+            f'A resample failed. Pass on_failure="warn" to leave such resamples out. '
+            f"The cause: {cause}"
+        ) from error
+    outcome.n_failed += count
+    outcome.n_errors += 0 if expected else count
+    outcome.cause = outcome.cause or cause
+
+
+@contextmanager
+def _recording(outcome: Outcome) -> Iterator[None]:
+    """Count warnings instead of showing them, so that a fit can report them once."""
+
+    def count(message: Any, category: type, *where: Any) -> None:
+        if issubclass(category, FutureWarning | DeprecationWarning):
+            return  # The fit to all the data has shown it, and it is not about resamples.
+        first_line = str(message).strip().partition("\n")[0]
+        outcome.warned[f"{category.__name__}: {first_line}"] += 1
+
+    with warnings.catch_warnings():
+        # What the user has chosen to ignore stays ignored; nothing becomes an error.
+        ignored = [rule for rule in warnings.filters if rule[0] == "ignore"]
+        warnings.resetwarnings()
+        warnings.filters.extend(ignored)  # type: ignore[attr-defined]
+        warnings.simplefilter("always", append=True)
+        warnings.showwarning = count  # type: ignore[assignment]
+        yield
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread(wanted: bool = True) -> AbstractContextManager[Any]:
+    """Kernels get their cores from `n_jobs` alone, so that it changes no rounding."""
+    return _thread_pools().limit(limits=1, user_api="blas") if wanted else nullcontext()

@@ -1,0 +1,138 @@
+"""The kinds of container that users pass: counting, slicing and refilling their rows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils import _safe_indexing
+
+from .._checks import Array
+
+
+class Samples:
+    """Several independent samples, of any lengths, to pass as ``X``.
+
+    Each is resampled on its own and keeps its size. A function receives them as
+    positional arguments, in the order given.
+
+    Parameters
+    ----------
+    *samples : array-like
+        The samples. They are named ``sample0``, ``sample1`` and so on, unless
+        they are named Series.
+    **named : array-like
+        Samples with names of your choice.
+
+    Attributes
+    ----------
+    names : tuple of str
+    samples : tuple of array-like
+
+    Examples
+    --------
+    >>> from skboot import BootstrapVariance, Samples
+    >>> data = Samples(a=[3, 5, 4, 6, 7, 2, 8, 5], b=[1, 2, 4, 3, 5, 3, 2, 4, 3])
+    >>> BootstrapVariance("mean", random_state=0).fit(data).estimate_
+    array([5., 3.])
+    """
+
+    def __init__(self, *samples: Any, **named: Any) -> None:
+        if not samples and not named:
+            raise ValueError("Samples() is empty. Pass samples: Samples(a, b).")
+        labels = [getattr(sample, "name", None) for sample in samples]
+        if not all(labels) or len(set(labels)) < len(labels):
+            labels = [f"sample{i}" for i in range(len(samples))]
+        self.names = tuple(str(label) for label in (*labels, *named))
+        self.samples = tuple(
+            indexable(sample, f"Sample {name!r}")
+            for name, sample in zip(self.names, (*samples, *named.values()))
+        )
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.samples)
+
+    def __repr__(self) -> str:
+        sizes = (f"{name}: {n_rows(s)} rows" for name, s in zip(self.names, self))
+        return f"Samples({', '.join(sizes)})"
+
+
+def like_samples(template: Samples, parts: list[Any]) -> Samples:
+    """New samples under the names of `template`, without checking them again."""
+    samples = object.__new__(Samples)
+    samples.names, samples.samples = template.names, tuple(parts)
+    return samples
+
+
+def n_rows(values: Any) -> int:
+    if isinstance(values, Samples):
+        return sum(n_rows(sample) for sample in values)
+    return int(values.shape[0]) if hasattr(values, "shape") else len(values)
+
+
+def take_rows(values: Any, rows: Array) -> Any:
+    """A copy of the given rows, in the same kind of container."""
+    if values is None:
+        return None
+    if type(values) is np.ndarray:
+        # `take` first copies all of an array that is not in C order.
+        if values.flags.c_contiguous and values.ndim > 1:
+            return values.take(rows, axis=0)
+        return values[rows]
+    if isinstance(values, pd.DataFrame | pd.Series):
+        taken = values.take(rows)
+        # Repeated row numbers would break alignment inside a user's function.
+        # Any other index is data, and travels with its rows.
+        if values.index.name is None and values.index.dtype.kind in "iu":
+            taken.index = pd.RangeIndex(len(rows))
+        return taken
+    if isinstance(values, Samples):
+        parts, start = [], 0
+        for sample in values:
+            stop = start + n_rows(sample)
+            own = rows[(rows >= start) & (rows < stop)]
+            parts.append(take_rows(sample, own - start))
+            start = stop
+        return like_samples(values, parts)
+    return _safe_indexing(values, rows)
+
+
+def like(template: Any, values: Array) -> Any:
+    """New numbers in the container, and under the column names, of `template`."""
+    values = values.reshape(-1, *np.shape(template)[1:])
+    if isinstance(template, pd.Series | pd.DataFrame):
+        index = template.index if len(values) == len(template) else None
+        if isinstance(template, pd.Series):
+            return pd.Series(values, index=index, name=template.name)
+        return pd.DataFrame(values, index=index, columns=template.columns)
+    if type(template).__module__.startswith("polars"):
+        if values.ndim == 1:
+            return type(template)(template.name, values)
+        return type(template)(values, schema=template.columns, orient="row")
+    return values
+
+
+def indexable(values: Any, name: str) -> Any:
+    if isinstance(values, Samples | pd.DataFrame | pd.Series):
+        return values
+    if sparse.issparse(values):
+        return values.tocsr()
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        return np.ma.filled(values.astype(float), np.nan)
+    if type(values).__module__.startswith(("polars", "pyarrow")) and hasattr(
+        values, "shape"
+    ):
+        return values
+    try:
+        array = np.asarray(values)
+    except ValueError:  # Rows of unequal length, such as lists of tokens.
+        return list(values)
+    if array.ndim == 0:
+        raise ValueError(
+            f"{name} is a {type(values).__name__}, which has no rows. Pass an array, "
+            "a list or a data frame."
+        )
+    if array.dtype.kind == "U" and array.ndim == 2 and isinstance(values, list):
+        return np.asarray(values, dtype=object)  # Numbers beside text stay numbers.
+    return array

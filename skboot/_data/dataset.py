@@ -1,0 +1,93 @@
+"""The user's data, sliced by position and otherwise untouched."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._notes import Note
+from .containers import Samples, n_rows, take_rows
+
+
+@dataclass(slots=True)
+class Data:
+    """A data set, or one resample of it. Treated as immutable."""
+
+    X: Any
+    y: Any = None
+    weights: Array | None = None
+    groups: Array | None = None
+    """Cluster codes. Two copies of a cluster in a resample get different codes."""
+    strata: Array | None = None
+    row_params: Mapping[str, Any] = field(default_factory=dict)
+    params: Mapping[str, Any] = field(default_factory=dict)
+    source: Array | None = None
+    """In a resample, the position of each row in the original data."""
+    origin: Array | None = None
+    """The cluster of the original data that each row comes from."""
+    emphasis: Array | None = None
+    """Weights drawn by a scheme. Unlike `weights`, every step must honour them."""
+    notes: tuple[Note, ...] = ()
+    adjacent: Array | None = None
+    """In a resample of blocks, whether each row truly follows the one before."""
+    unit_labels: Any = None
+    """In the original data, the user's label of each cluster, or else of each row."""
+
+    @property
+    def n(self) -> int:
+        return n_rows(self.X)
+
+    @property
+    def total_weights(self) -> Array | None:
+        if self.emphasis is None or self.weights is None:
+            return self.weights if self.emphasis is None else self.emphasis
+        return self.weights * self.emphasis
+
+    @property
+    def samples(self) -> tuple[Any, ...]:
+        """Each of several `Samples`, or X as the only one."""
+        return self.X.samples if isinstance(self.X, Samples) else (self.X,)
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """What a function of the data is called with."""
+        return self.samples if self.y is None else (self.X, self.y)
+
+    def take(self, rows: Array) -> Data:
+        return Data(
+            take_rows(self.X, rows),
+            take_rows(self.y, rows),
+            None if self.weights is None else self.weights[rows],
+            None if self.groups is None else self.groups[rows],
+            None if self.strata is None else self.strata[rows],
+            {name: take_rows(value, rows) for name, value in self.row_params.items()},
+            self.params,
+            rows if self.source is None else self.source[rows],
+            None if self.origin is None else self.origin[rows],
+        )
+
+    def copy(self) -> Data:
+        """The same data, safe to hand to code that changes its input."""
+        copy = self.take(np.arange(self.n))
+        copy.source, copy.adjacent = self.source, self.adjacent
+        copy.emphasis = self.emphasis
+        return copy
+
+
+def refuse(data: Data, who: str, remedy: str, *arguments: str) -> None:
+    """Raise if the data carry one of the `arguments` that `who` cannot honour."""
+    given = {
+        "Samples": isinstance(data.X, Samples),
+        "y": data.y is not None,
+        "groups": data.groups is not None,
+        "strata": data.strata is not None and not isinstance(data.X, Samples),
+        "sample_weight": data.weights is not None,
+        "fit parameters": bool(data.params or data.row_params),
+    }
+    for argument in arguments:
+        if given[argument]:
+            raise ValueError(f"{who} cannot honour {argument}. {remedy}")

@@ -1,0 +1,96 @@
+"""Reading numbers and column names out of any kind of table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._checks import Array
+
+
+def column_names(values: Any, stem: str = "x") -> list[str]:
+    if hasattr(values, "columns"):
+        return [str(column) for column in values.columns]
+    if len(getattr(values, "shape", ())) < 2:
+        name = getattr(values, "name", None)
+        return [stem if name is None or name == "" else str(name)]
+    return [f"{stem}{j}" for j in range(values.shape[1])]
+
+
+def as_floats(values: Any) -> Array:
+    """Numbers known to be valid, as a float64 array of shape (rows, columns)."""
+    if sparse.issparse(values):
+        values = values.toarray()
+    elif isinstance(values, pd.DataFrame | pd.Series):
+        values = values.to_numpy(dtype=float, na_value=np.nan)
+    array = np.asarray(values, dtype=float)
+    return array if array.ndim == 2 else array.reshape(len(array), -1)
+
+
+def numeric_columns(*tables: Any) -> Array:
+    """Those columns that hold numbers, centred, with zero where one is missing."""
+    each = []
+    for table in tables:
+        if sparse.issparse(table):  # The fullest columns stand for a wide matrix.
+            table = table[:, np.argsort(-np.diff(table.tocsc().indptr))[:100]].toarray()
+        if isinstance(table, list):
+            table = np.empty((len(table), 0))
+        if not isinstance(table, pd.DataFrame | pd.Series):
+            table = np.asarray(table).reshape(len(table), -1)
+        if not isinstance(table, np.ndarray) or table.dtype.kind not in "biuf":
+            table = pd.DataFrame(table).infer_objects().select_dtypes(["number", bool])
+        each.append(as_floats(table))
+    values = np.hstack(each)
+    finite = np.isfinite(values)
+    values[~finite] = 0
+    return (values - values.sum(axis=0) / np.maximum(finite.sum(axis=0), 1)) * finite
+
+
+def check_numbers(values: Any, name: str, user: str, other_way: str = "") -> Array:
+    """Like `as_floats`, but with an error that names the column at fault."""
+    table = values.toarray() if sparse.issparse(values) else values
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        table = np.asarray(table)
+    if table.ndim > 2:
+        raise ValueError(
+            f"{name} has {table.ndim} dimensions, but {user} needs rows and columns. "
+            "Reshape it, or pass a function that handles this shape."
+        )
+
+    def where(j: int) -> str:
+        label = column_names(values, name.lower())[j]
+        return name if label == name.lower() else f"Column {label!r} of {name}"
+
+    if not isinstance(table, np.ndarray) or table.dtype.kind not in "biuf":
+        for j, (_, column) in enumerate(pd.DataFrame(table).items()):
+            if (kind := _not_numbers(column)) is not None:
+                raise ValueError(
+                    f"{where(j)} holds {kind} values, but {user} needs real numbers. "
+                    "Convert it, for example with pandas.to_numeric, or leave it out."
+                )
+        table = pd.DataFrame(table).astype("Float64")
+    array = as_floats(table)
+    if array.shape[1] == 0:
+        raise ValueError(f"{name} has no columns. Pass at least one.")
+    if not np.isfinite(array).all():
+        bad = (~np.isfinite(array)).sum(axis=0)
+        j = int(np.flatnonzero(bad)[0])
+        raise ValueError(
+            f"{where(j)} holds {bad[j]} NaN or infinite value(s), which {user} cannot "
+            f"use. Drop or impute them; in a series, fill the gaps.{other_way}"
+        )
+    return array
+
+
+def _not_numbers(column: pd.Series) -> str | None:
+    if column.dtype.kind in "biuf":
+        return None
+    kind = pd.api.types.infer_dtype(column.astype(object), skipna=True)
+    numeric = ("floating", "integer", "mixed-integer-float", "decimal", "boolean")
+    return None if kind in (*numeric, "empty") else kind.replace("string", "text")
+
+
+def patternless(count: int) -> Array:
+    """Fixed numbers to which no direction in real data is orthogonal by design."""
+    return np.sin(np.arange(1, count + 1) ** 2)

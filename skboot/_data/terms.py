@@ -1,0 +1,120 @@
+"""Reading named numbers out of whatever a user's function returns."""
+
+from collections.abc import Iterable, Mapping
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._checks import Array
+
+
+class Terms:
+    """The names found on the full data, to which each resample's values are aligned."""
+
+    def __init__(self, value: Any, stem: str) -> None:
+        self.keys, values = _read(value)
+        self.shape = values.shape
+        self.estimate = np.where(np.isfinite(values), values, np.nan).ravel()
+        if self.estimate.size == 0:
+            raise ValueError("The statistic returned no numbers. Return at least one.")
+        if self.keys is not None:
+            labels = self.keys
+        elif values.size == 1:
+            labels = [stem]
+        else:
+            labels = [f"{stem}{list(index)}" for index in np.ndindex(values.shape)]
+        self.names = unique_names(labels)
+
+    def align(self, value: Any) -> Array:
+        if isinstance(value, float) and self.shape == ():
+            return np.array([value])
+        keys, values = _read(value)
+        if keys is None or self.keys is None or keys == self.keys:
+            if values.size != self.estimate.size:
+                raise ValueError(
+                    f"The statistic has shape {values.shape} on a resample, but "
+                    f"{self.shape} on the data. Return a dict or a Series, so that "
+                    "terms can be aligned by name."
+                )
+            return values.ravel()
+        found = dict(zip(unique_names(keys), values.tolist()))
+        return np.array([found.get(name, np.nan) for name in self.names])
+
+
+def unique_names(labels: Iterable[str]) -> tuple[str, ...]:
+    """Tell repeated names apart as pandas does: a, a.1, a.2."""
+    names: dict[str, None] = {}
+    for label in labels:
+        name, copy = label, 0
+        while name in names:
+            copy += 1
+            name = f"{label}.{copy}"
+        names[name] = None
+    return tuple(names)
+
+
+def name_of(function: Any) -> str:
+    if isinstance(function, str):
+        return function
+    inner = getattr(function, "func", getattr(function, "function", function))
+    name = getattr(inner, "__name__", "")
+    return name if name.isidentifier() else "statistic"
+
+
+def read_off(statistic: Any, fit: Any) -> Any:
+    """Apply a statistic, given as a function or an attribute's name, to a fit."""
+    if statistic is None:
+        return fit
+    if not isinstance(statistic, str):
+        return statistic(fit)
+    try:
+        return attrgetter(statistic)(fit)
+    except AttributeError as error:
+        raise ValueError(
+            f"statistic={statistic!r} is not an attribute of the fitted "
+            f"{type(fit).__name__}. Pass the name of one, or a function of the fit."
+        ) from error
+
+
+def _read(value: Any) -> tuple[list[str] | None, Array]:
+    if isinstance(value, pd.DataFrame):
+        keys = [f"{_key(r)}: {_key(c)}" for r in value.index for c in value.columns]
+        return keys, _numbers(value).ravel()
+    if isinstance(value, pd.Series):
+        return [_key(key) for key in value.index], _numbers(value)
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        value = dict(zip(value._fields, value))
+    if not isinstance(value, Mapping):
+        return None, _numbers(value)
+    keys, numbers = [], [np.empty(0)]
+    for key, part in value.items():
+        inner, values = _read(part)
+        if inner is None and values.size == 1:
+            keys.append(_key(key))
+        else:
+            keys += [f"{_key(key)}[{i}]" for i in inner or range(values.size)]
+        numbers.append(values.ravel())
+    return keys, np.concatenate(numbers)
+
+
+def _key(key: Any) -> str:
+    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
+def _numbers(value: Any) -> Array:
+    try:
+        if isinstance(value, pd.Series | pd.DataFrame):
+            return value.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        array = np.asarray(value.toarray() if sparse.issparse(value) else value)
+        if value is not None and array.dtype.kind in "biufO":
+            return array.astype(float)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(
+        f"The statistic returned a {type(value).__name__} that does not hold real "
+        "numbers. Return a number, an array, a Series or a dict of numbers; if this is "
+        "a fitted model, pass statistic= to say which numbers to take from it."
+    )

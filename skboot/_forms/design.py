@@ -1,0 +1,90 @@
+"""What a design matrix can and cannot estimate, judged whatever its units."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .._checks import Array
+from .._data.numbers import patternless
+from .._resamples.chunks import CHUNK, parts
+
+RANK_TOLERANCE = 1e-11
+
+
+class Design:
+    """The singular value decomposition of a centred design with unit columns."""
+
+    def __init__(self, X: Array, weights: Array | None, intercept: bool) -> None:
+        n, p = X.shape
+        self.X, self.intercept = X, intercept
+        self.total = float(n if weights is None else weights.sum())
+        # Measured from one of its rows, a constant column becomes exactly zero.
+        self._first: Array = np.zeros(p)
+        self._shift: Array | float = 0.0
+        pieces = list(parts(n, p, max(CHUNK, 4 * p * p)))
+        if intercept:
+            mass = np.ones(n) if weights is None else weights
+            self._first = X[np.argmax(mass > 0)]
+            self._shift = sum(mass[r] @ self.centred(r) for r in pieces) / self.total
+        self.mean = self._first + self._shift
+        self._pieces, self._weights = pieces, weights
+        gram = sum(tile.T @ tile for tile in map(self._weighted, pieces))
+        norms = np.sqrt(np.diag(gram))
+        self.norms = np.where(norms > 0, norms, 1)
+        squares, vectors = np.linalg.eigh(gram / np.outer(self.norms, self.norms))
+        if squares[0] > 1e-8:
+            self.singular, self.vectors = np.sqrt(squares[::-1]), vectors[:, ::-1]
+        else:
+            self._decompose_accurately()
+        self.rank = int((self.singular > RANK_TOLERANCE * self.singular[0]).sum())
+
+    def centred(self, rows: slice) -> Array:
+        return self.X[rows] - self._first - self._shift
+
+    def _weighted(self, rows: slice) -> Array:
+        tile = self.centred(rows)
+        if self._weights is not None:
+            tile *= np.sqrt(self._weights[rows, None])
+        return tile
+
+    def _decompose_accurately(self) -> None:
+        """The Gram matrix squares the condition number; a QR factor does not."""
+        factor: Any = np.zeros((0, self.X.shape[1]))
+        for rows in self._pieces:
+            stacked = np.vstack([factor, self._weighted(rows) / self.norms])
+            factor = np.linalg.qr(stacked, mode="r")
+        _, self.singular, transposed = linalg.svd(factor)
+        self.vectors = transposed.T
+
+    @property
+    def deficient(self) -> bool:
+        return self.rank < self.X.shape[1]
+
+    @cached_property
+    def free_direction(self) -> Array:
+        """A change of (intercept, coefficients) that alters no fitted value.
+
+        It is zero exactly at those that can be estimated.
+        """
+        null = self.vectors[:, self.rank :]
+        mixed = null @ (null.T @ patternless(len(null)))
+        slopes = np.where(np.linalg.norm(null, axis=1) > 1e-7, mixed, 0) / self.norms
+        level = float(-self.mean @ slopes)
+        if abs(level) <= 1e-7 * (np.abs(self.mean) @ np.abs(slopes)):
+            level = 0.0
+        return np.concatenate([[level], slopes]) if self.intercept else slopes
+
+    def independent_columns(self) -> Array:
+        pivots = linalg.qr(self.vectors[:, : self.rank].T, mode="r", pivoting=True)[1]
+        return np.sort(pivots[: self.rank])
+
+    def whitener(self) -> Array:
+        """T, shape (columns, rank), such that the centred X T is orthonormal."""
+        kept = self.vectors[:, : self.rank]
+        T = kept / self.singular[: self.rank] / self.norms[:, None]
+        if self.deficient:  # Stay in the row space, where ridge solutions lie.
+            space = np.linalg.qr(kept * self.norms[:, None])[0]
+            T = space @ (space.T @ T)
+        return T

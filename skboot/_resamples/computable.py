@@ -1,0 +1,30 @@
+"""What the runner computes on each resample."""
+
+from typing import Any
+
+from .._checks import Array
+from .._data.dataset import Data
+
+
+class NoEstimate(ValueError):
+    """The estimate does not exist on a resample, through no fault of the code.
+
+    Such a resample is counted as failed, but many of them do not stop a fit.
+    """
+
+
+class Computable:
+    """All that the runner asks of a target."""
+
+    estimate: Array
+
+    def fit(self, data: Data, seed: int) -> Any:
+        raise NotImplementedError
+
+    def terms(self, fit: Any, data: Data) -> Array:
+        """The terms' values, in the order of `estimate`, and NaN where missing."""
+        raise NotImplementedError
+
+    def nothing_estimated(self) -> Exception:
+        """The cause to report when every term of a resample is missing."""
+        return ValueError("The statistic is NaN or infinite.")

@@ -1,0 +1,70 @@
+"""Resamples side by side as arrays, for vectorized statistics and formulas."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from .._checks import Array
+
+
+@dataclass(frozen=True)
+class Stack:
+    """b resamples of m rows as arrays. A first axis of 1 is shared by them all."""
+
+    X: Array
+    """Shape (b, m, columns)."""
+    y: Array | None = None
+    weights: Array | None = None
+    """Shape (b, m, 1 or columns). Zero marks padding, or another sample's row."""
+    ends: Array | None = None
+    """Where each cluster or block ends, shape (b, units). None for single rows."""
+    adjacent: Array | None = None
+    """As in `Data`, shape (b, m - 1)."""
+    weighted: bool = False
+    """Whether the weights are more than marks of zero and one."""
+
+    @cached_property
+    def share(self) -> Array | float:
+        """Each row's share of its resample."""
+        if self.weights is None:
+            return 1 / self.X.shape[1]
+        return self.weights / self.weights.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def count(self) -> Array | int:
+        if self.weights is None:
+            return self.X.shape[1]
+        return (self.weights > 0).sum(axis=1, keepdims=True)
+
+    def mean(self, values: Array) -> Array:
+        if self.weights is None:
+            return values.mean(axis=1, keepdims=True)
+        return (values * self.share).sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """The numeric columns of the full data that a `Stack` is gathered from."""
+
+    X: Array
+    y: Array | None = None
+    weights: Array | None = None
+    weighted: bool = False
+
+    def gather(
+        self,
+        rows: Array | None = None,
+        *,
+        real: Array | None = None,
+        ends: Array | None = None,
+        adjacent: Array | None = None,
+    ) -> Stack:
+        """Stack the given rows, or all as they are. `real` is False on padding."""
+
+        def pick(values: Array) -> Array:
+            return values[None] if rows is None else values[rows]
+
+        weights = None if self.weights is None else pick(self.weights)
+        if real is not None:
+            weights = real[..., None] * (1.0 if weights is None else weights)
+        y = None if self.y is None else pick(self.y)
+        return Stack(pick(self.X), y, weights, ends, adjacent, self.weighted)

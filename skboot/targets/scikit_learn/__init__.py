@@ -1,0 +1,1 @@
+"""The target for a scikit-learn estimator, pipeline or search."""

@@ -1,0 +1,134 @@
+"""A fitted model's natural parameters, as a grid with labelled rows and columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.multioutput import MultiOutputClassifier, MultiOutputRegressor
+from sklearn.svm import SVC, NuSVC
+
+from ..._checks import Array
+from ..._data.terms import unique_names
+from ._columns import Columns, Tracer, entering
+from ._components import components_of
+
+ATTRIBUTES = ("coef_", "feature_importances_", "components_", "cluster_centers_")
+_PER_OUTPUT = MultiOutputRegressor | MultiOutputClassifier | OneVsRestClassifier
+
+
+@dataclass(frozen=True)
+class Grid:
+    rows: list[str]
+    """Classes, outputs or components; one empty label if there is just one row."""
+    columns: list[str | None]
+    """The features' names. None is the intercept."""
+    values: Array
+
+    def names(self) -> tuple[str, ...]:
+        columns = ["intercept" if c is None else c for c in self.columns]
+        return unique_names(f"{r}: {c}" if r else c for r in self.rows for c in columns)
+
+    def aligned(self, to: Grid) -> Array:
+        """The values under another grid's labels, NaN where they are absent."""
+        if self.rows == to.rows and self.columns == to.columns:
+            return self.values
+        padded = np.pad(self.values, (0, 1), constant_values=np.nan)
+        return padded[np.ix_(_find(to.rows, self.rows), _find(to.columns, self.columns))]
+
+
+def _find(wanted: list[Any], labels: list[Any]) -> list[int]:
+    position = {label: i for i, label in enumerate(labels)}
+    return [position.get(label, -1) for label in wanted]
+
+
+def natural_attribute(model: Any) -> str | None:
+    if isinstance(model, _PER_OUTPUT):
+        return "coef_" if all(hasattr(m, "coef_") for m in model.estimators_) else None
+    return next((name for name in ATTRIBUTES if hasattr(model, name)), None)
+
+
+def has_intercept(model: Any) -> bool:
+    model = model.estimators_[0] if isinstance(model, _PER_OUTPUT) else model
+    return hasattr(model, "intercept_") and getattr(model, "fit_intercept", True)
+
+
+class ParameterReader:
+    """Reads one attribute, under labels that mean the same in every resample."""
+
+    def __init__(
+        self, model: Any, attribute: str, intercept: bool, outputs: list[str]
+    ) -> None:
+        self.attribute, self.intercept, self.outputs = attribute, intercept, outputs
+        self.tracer = Tracer()
+        classes = getattr(model, "classes_", ()) if len(outputs) == 1 else ()
+        self.multiclass = attribute == "coef_" and len(classes) > 2
+
+    def features(self, steps: list[Any], model: Any, inputs: list[str]) -> Columns:
+        columns = entering(model, self.tracer.trace(steps, Columns(inputs)))
+        if columns.names is not None and len(set(columns.names)) < len(columns.names):
+            return replace(columns, names=list(unique_names(columns.names)))
+        return columns
+
+    def read(self, model: Any, features: Columns) -> Grid:
+        values = self._matrix(model, self.attribute)
+        features = features.filled(values.shape[1])
+        columns: list[str | None] = list(features.names or [])
+        if features.flipped and self.attribute != "feature_importances_":
+            values = values * [-1 if c in features.flipped else 1 for c in columns]
+        if self.intercept:
+            level = self._matrix(model, "intercept_").reshape(-1, 1)
+            values = np.hstack([np.broadcast_to(level, (len(values), 1)), values])
+            columns.insert(0, None)
+        if features.dropped:
+            values = np.pad(values, ((0, 0), (0, len(features.dropped))))
+            columns += features.dropped
+        rows, values = self._labelled(model, values)
+        return Grid(rows, columns, values)
+
+    @staticmethod
+    def _matrix(model: Any, attribute: str) -> Array:
+        models = model.estimators_ if isinstance(model, _PER_OUTPUT) else [model]
+        each = [getattr(m, attribute) for m in models]
+        dense = [value.toarray() if sparse.issparse(value) else value for value in each]
+        return np.vstack(dense, dtype=float)
+
+    def _labelled(self, model: Any, values: Array) -> tuple[list[str], Array]:
+        if self.attribute in ("components_", "cluster_centers_"):
+            stem = "component" if self.attribute == "components_" else "cluster"
+            index, sign = np.arange(len(values)), np.ones(len(values))
+            if components_of(model) is not None:
+                index, sign = self.tracer.match(model, ("last",))
+            return [f"{stem}{i}" for i in index], values * sign[:, None]
+        if self.multiclass:
+            return _by_class(model, values)
+        if len(values) == 1:
+            return [""], values
+        if len(values) == len(self.outputs):
+            return list(unique_names(self.outputs)), values
+        return [f"output{i}" for i in range(len(values))], values
+
+
+def is_softmax(model: Any) -> bool:
+    """Whether only the differences between the classes' coefficients matter."""
+    if isinstance(model, LogisticRegression):
+        ovr = getattr(model, "multi_class", "") == "ovr"
+        return not ovr and model.solver != "liblinear"
+    return isinstance(model, LinearDiscriminantAnalysis)
+
+
+def _by_class(model: Any, values: Array) -> tuple[list[str], Array]:
+    """Rows by class. A resample left with two classes has one row for the two."""
+    classes = [str(label) for label in model.classes_]
+    if isinstance(model, SVC | NuSVC):
+        pairs = [f"{a} vs {b}" for a, b in combinations(classes, 2)]
+        return pairs, -values if len(classes) == 2 else values
+    if len(classes) == 2:
+        values = np.vstack([-values, values]) / (2 if is_softmax(model) else 1)
+    return classes, values

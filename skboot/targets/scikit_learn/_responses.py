@@ -1,0 +1,71 @@
+"""What schemes need to know of a fitted scikit-learn model's responses."""
+
+from typing import Any
+
+import numpy as np
+from sklearn import linear_model
+from sklearn.base import is_classifier, is_regressor
+
+from ..._checks import Array
+from ..._data.dataset import Data
+from ..._data.numbers import as_floats, column_names
+from ..._forms.linear import LinearForm
+from .._base import score_products
+from .._estimable import dense_design
+from .._responses import ClassSampler, FamilySampler
+from ._linear import is_fixed, is_linear, plain_steps
+from ._parameters import has_intercept
+from ._structure import transform, unwrap
+
+_FAMILIES = {
+    linear_model.LinearRegression: "gaussian",
+    linear_model.Ridge: "gaussian",
+    linear_model.PoissonRegressor: "poisson",
+    linear_model.GammaRegressor: "gamma",
+}
+
+
+def least_squares_stand_in(model: Any, data: Data) -> LinearForm | None:
+    """Gives leverages for other linear models, unless they are short of rows."""
+    steps, last = plain_steps(model)
+    if not (is_linear(last) and hasattr(last, "coef_") and is_fixed(steps)):
+        return None
+    X = dense_design(transform(steps, data.copy().X))
+    if X is None or len(X) < 2 * (X.shape[1] + 1):
+        return None
+    return LinearForm(X, as_floats(data.y), data.weights, has_intercept(last))
+
+
+def sampler_of(model: Any, data: Data) -> ClassSampler | FamilySampler | None:
+    if _classifies_one_column(model, data) and hasattr(model, "predict_proba"):
+        return ClassSampler(data.y, model.classes_, model.predict_proba(data.copy().X))
+    # Only a search and a pipeline are looked into: other wrappers may change y.
+    last = plain_steps(getattr(model, "best_estimator_", model))[1]
+    if (family := _FAMILIES.get(type(last))) is None:
+        return None
+    mean, n_terms = model.predict(data.copy().X), last.n_features_in_ + has_intercept(last)
+    return FamilySampler(family, data.y, mean, data.weights, n_terms)
+
+
+def dependence_of(model: Any, data: Data) -> Array | None:
+    """As `Model.dependence`, for a regressor or a classifier."""
+    if is_regressor(model):
+        observed, fitted = as_floats(data.y), as_floats(model.predict(data.copy().X))
+    elif _classifies_one_column(model, data):
+        observed = (np.asarray(data.y).reshape(-1, 1) == model.classes_) * 1.0
+        if hasattr(model, "predict_proba"):
+            fitted = model.predict_proba(data.copy().X)
+        else:
+            fitted = model.predict(data.copy().X)[:, None] == model.classes_
+    else:
+        return None
+    steps, last = unwrap(model)
+    if hasattr(last, "coef_"):
+        design = transform(steps, data.copy().X) if steps else data.X
+        return score_products(design, observed - fitted)
+    # A flexible model can absorb the dependence that its residuals should show.
+    return np.hstack([score_products(data.X, observed - fitted), observed])
+
+
+def _classifies_one_column(model: Any, data: Data) -> bool:
+    return is_classifier(model) and len(column_names(data.y)) == 1

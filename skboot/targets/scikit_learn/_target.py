@@ -1,0 +1,277 @@
+"""A scikit-learn estimator, pipeline or search."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy import sparse
+from sklearn import linear_model
+from sklearn.base import is_regressor
+
+from ..._checks import Array
+from ..._data.dataset import Data
+from ..._data.numbers import as_floats, column_names
+from ..._data.terms import read_off
+from ..._forms.design import Design
+from ..._forms.linear import LinearForm, least_squares
+from ..._notes import Note
+from ...exceptions import ReliabilityWarning
+from .._base import BaseModelTarget
+from .._estimable import dense_design, free_direction
+from .._responses import adjusted_residuals
+from ._components import components_of, reorder
+from ._linear import (
+    is_sparse,
+    is_unpenalized,
+    linear_form,
+)
+from ._parameters import (
+    ATTRIBUTES,
+    Grid,
+    ParameterReader,
+    has_intercept,
+    is_softmax,
+    natural_attribute,
+)
+from ._penalized import PenalizedWatch
+from ._refit import Fit, Refitter
+from ._responses import dependence_of, least_squares_stand_in, sampler_of
+from ._separation import separated_in
+from ._structure import counterparts, is_search, transform, unwrap
+from ._weights import every_weight_name
+
+
+class ModelTarget(BaseModelTarget):
+    """Its terms are the model's natural parameters, or what `statistic` returns."""
+
+    missing_hint = (
+        "A class or level was absent, or a column was constant, collinear or "
+        "separated. Pass strata=y, or strata=<the rare column>, to keep it in every "
+        "resample; against separation, pass labels that combine the two."
+    )
+
+    def __init__(
+        self, estimator: Any, statistic: Any, data: Data, seed: int, fallback: Any = None
+    ) -> None:
+        super().__init__(data, seed)
+        self.refitter = Refitter(estimator, data, seed)
+        self.fitted, self.notes = self.refitter.fitted, self.refitter.notes
+        self.steps, self.last = unwrap(self.fitted)
+        self.label = type(self.last).__name__
+        if self.last is not self.fitted:
+            self.label += f" in {type(self.fitted).__name__}"
+        self.inputs = column_names(data.X)
+        self.unpenalized = hasattr(self.last, "coef_") and is_unpenalized(self.last)
+        self._forms: dict[bool, LinearForm | None] = {}
+        self.lost_rank = False
+        self.watch: PenalizedWatch | None = None
+
+        attribute = natural_attribute(self.last)
+        if statistic is None and attribute is None:
+            statistic = fallback or self._refuse_without_terms()
+        if isinstance(statistic, str) and statistic in ATTRIBUTES:
+            attribute = statistic if hasattr(self.last, statistic) else None
+        elif statistic is not None:
+            attribute = None
+        self.statistic = statistic
+        self.reader: ParameterReader | None = None
+        full = Fit(
+            self.fitted, self._design(Fit(self.fitted), data) if self.unpenalized else None
+        )
+        if isinstance(self.last, linear_model.LinearRegression):
+            self._check_rank(full.design)
+        if attribute is None:
+            self.name_statistic(self._read_statistic(full.model))
+        else:
+            self._name_parameters(attribute, full)
+        self.estimate = self.terms(full, data)
+        self._add_notes()
+
+    def _refuse_without_terms(self) -> NoReturn:
+        if is_search(self.last):
+            raise ValueError(
+                "The search keeps no best_estimator_. Pass refit=True to it, or pass a "
+                'statistic such as "best_score_".'
+            )
+        raise ValueError(
+            f"{self.label} has no coef_, feature_importances_, components_ or "
+            "cluster_centers_. Say which numbers you want, for example "
+            "statistic=lambda model: model.predict(X_new)."
+        )
+
+    def _name_parameters(self, attribute: str, full: Fit) -> None:
+        y = self.data.y
+        outputs = ["y"] if y is None else column_names(y, "y")
+        intercept = attribute == "coef_" and has_intercept(self.last)
+        self.reader = reader = ParameterReader(
+            self.last, attribute, intercept and self.statistic is None, outputs
+        )
+        features = reader.features(self.steps, self.last, self.inputs)
+        grid = reader.read(self.last, features)
+        if features.dropped and {*grid.columns} - {None} <= {*self.inputs}:
+            order = [None, *self.inputs]
+            columns = sorted(grid.columns, key=order.index)
+            grid = Grid(
+                grid.rows, columns, grid.aligned(Grid(grid.rows, columns, grid.values))
+            )
+        self.grid, self.names = grid, grid.names()
+        self.sparse_terms = reader.tracer.selects or is_sparse(self.last)
+        if attribute == "coef_" and not self.unpenalized and features.names:
+            design = self._design(full, self.data)
+            if design is not None and design.shape[1] == len(features.names):
+                self.watch = PenalizedWatch(design, features.names, intercept)
+
+    def _check_rank(self, design: Any) -> None:
+        """LinearRegression drops directions that are small in the data's own units."""
+        rank = getattr(self.last, "rank_", None)
+        if rank is None or design is None or sparse.issparse(design):
+            return
+        if rank < design.shape[1]:
+            true = Design(design, self.data.weights, self.last.fit_intercept).rank
+            self.lost_rank = rank < true
+        if self.lost_rank or rank == 0:
+            return
+        # Keep a resample from dropping a direction that the full fit kept.
+        margin = 1e-3 * self.last.singular_[rank - 1] / self.last.singular_[0]
+        for blank, fitted in counterparts(self.refitter.template, self.fitted):
+            if fitted is self.last and hasattr(blank, "tol"):
+                blank.tol = min(blank.tol, margin)
+
+    def _add_notes(self) -> None:
+        if self.lost_rank:
+            text = (
+                f"LinearRegression kept rank {self.last.rank_} of "
+                f"{self.last.n_features_in_} because the columns' scales differ so "
+                "much, and its coefficients are not those of least squares. Rescale "
+                "the columns, or lower its tol."
+            )
+            self.notes += (Note(text, ReliabilityWarning),)
+        if self.reader is not None and self.sparse_terms:
+            text = (
+                "Terms that are not selected count as 0; see selection_frequency_. The "
+                "ordinary bootstrap is unreliable for coefficients at or near zero."
+            )
+            self.notes += (Note(text),)
+
+    def fit(self, data: Data, seed: int) -> Fit:
+        return self.refitter.fit(data, seed, watch=self.unpenalized or bool(self.watch))
+
+    def arguments(self, fit: Fit, data: Data) -> tuple[Any, ...]:
+        return (fit.model, *data.arguments)
+
+    def model_in(self, fit: Fit) -> Any:
+        return fit.model
+
+    def terms(self, fit: Fit, data: Data) -> Array:
+        steps, last = unwrap(fit.model)
+        free = self._free_direction(fit, last, data) if self.unpenalized else None
+        if self.reader is None:
+            return self._statistic_terms(fit.model, last, free)
+        features = self.reader.features(steps, last, self.inputs)
+        grid = self.reader.read(last, features)
+        lost: set[str | None] = set()
+        if free is not None:
+            labels = [None] * has_intercept(last) + (features.names or [])
+            lost = {label for label, moves in zip(labels, free) if moves}
+        elif self.watch is not None and features.names and hasattr(last, "coef_"):
+            design = self._design(fit, data)
+            if data.weights is not None:
+                design = design[np.flatnonzero(data.weights)]
+            lost = self.watch.lost(design, features.names)
+        if lost:
+            grid.values[:, [column in lost for column in grid.columns]] = np.nan
+        values = grid.aligned(self.grid)
+        if len(grid.rows) < len(self.grid.rows) and is_softmax(last):
+            # Such coefficients are fixed only up to a common shift, which an absent
+            # class would change. Keep the present classes at the full fit's level.
+            present = np.isin(self.grid.rows, grid.rows)
+            values = values + (self.grid.values - values)[present].mean(axis=0)
+        return values.ravel()
+
+    def _read_statistic(self, model: Any) -> Any:
+        named = isinstance(self.statistic, str)
+        if named and not hasattr(model, self.statistic.partition(".")[0]):
+            model = unwrap(model)[1]
+        return read_off(self.statistic, model)
+
+    def _statistic_terms(self, model: Any, last: Any, free: Array | None) -> Array:
+        reference = components_of(self.last)
+        if reference is not None and model is not self.fitted:
+            reorder(last, reference)
+        values = self.aligner.align(self._read_statistic(model))
+        if free is not None:
+            # What changes when the fit moves where the data cannot see is unknown.
+            moved = deepcopy(model)
+            last = unwrap(moved)[1]
+            shift = free * max(1.0, np.abs(last.coef_).max()) / np.abs(free).max()
+            last.coef_ = last.coef_ + shift[has_intercept(last) :]
+            last.intercept_ = last.intercept_ + (shift[0] if has_intercept(last) else 0)
+            other = self.aligner.align(self._read_statistic(moved))
+            values = np.where(np.isclose(values, other, rtol=1e-7), values, np.nan)
+        return values
+
+    def _design(self, fit: Fit, data: Data) -> Any:
+        """What the last model was fitted to, as floats or a sparse matrix."""
+        design = fit.design
+        if design is None or fit.model.steps[-1][1] is not unwrap(fit.model)[1]:
+            steps = unwrap(fit.model)[0]
+            design = transform(steps, data.copy().X if steps else data.X)
+        return design.tocsr() if sparse.issparse(design) else dense_design(design)
+
+    def _free_direction(self, fit: Fit, last: Any, data: Data) -> Array | None:
+        singular = getattr(last, "singular_", None)
+        full = singular is not None and last.rank_ == last.n_features_in_
+        if full and last.singular_[-1] > 1e-7 * last.singular_[0]:
+            return None
+        ready = fit.model is self.fitted
+        design = fit.design if ready else self._design(fit, data)
+        if design is None or (X := dense_design(design)) is None:
+            return None
+        weights, intercept, y = (
+            data.total_weights,
+            has_intercept(last),
+            np.asarray(data.y),
+        )
+        if weights is not None and not weights.all():
+            X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
+        free = free_direction(X, weights, intercept, separated_in(last, X, y))
+        return free if free.any() else None
+
+    def form(self, fixed_design: bool = False) -> LinearForm | None:
+        return self._linear(fixed_design) if self.statistic is None else None
+
+    def _linear(self, fixed_design: bool) -> LinearForm | None:
+        fixed_design = fixed_design and bool(self.steps)
+        if fixed_design not in self._forms:
+            form = linear_form(self.fitted, self.data, fixed_design)
+            self._forms[fixed_design] = None if self.lost_rank else form
+        return self._forms[fixed_design]
+
+    def check_reweighting(self) -> None:
+        every_weight_name(self.refitter.template)
+
+    def _fit_to(self, data: Data) -> Any:
+        return self.fitted if data is self.data else self.fit(data.copy(), self.seed).model
+
+    def _predict(self, train: Data, test: Data) -> Array:
+        return as_floats(
+            self._fit_to(train).predict(test.copy().X if self.steps else test.X)
+        )
+
+    def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
+        if not is_regressor(self.fitted):
+            return super().residuals(data, kind)
+        linear = least_squares(self._linear(fixed_design=True))
+        linear = linear or least_squares_stand_in(self.fitted, self.data)
+        fitted = self._predict(data, data)
+        return adjusted_residuals(data, kind, fitted, linear, self._predict, self.seed)
+
+    def response_sampler(self, data: Data) -> Callable[[np.random.Generator], Any]:
+        return sampler_of(self._fit_to(data), data) or super().response_sampler(data)
+
+    def dependence(self) -> Array:
+        series = dependence_of(self.fitted, self.data)
+        return super().dependence() if series is None else series

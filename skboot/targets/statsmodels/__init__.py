@@ -1,0 +1,1 @@
+"""The target for a statsmodels model or result."""

@@ -1,0 +1,239 @@
+"""A statsmodels model or result, refitted on rows of its design matrix."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import Array, listing
+from ..._data.dataset import Data
+from ..._data.numbers import as_floats
+from ..._data.terms import read_off, unique_names
+from ..._forms.design import Design
+from ..._forms.linear import LinearForm
+from ..._notes import Note
+from ..._resamples.computable import NoEstimate
+from .._base import BaseModelTarget, score_products
+from .._estimable import free_direction, separated_rows
+from .._responses import FamilySampler, adjusted_residuals
+from ._input import (
+    DISCRETE,
+    family_of,
+    fit_copy,
+    fit_options,
+    init_keywords,
+    model_of,
+)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    result: Any
+    params: Array
+    """NaN where they cannot be estimated."""
+    coefficients: Array
+    """A solution that gives the fitted values."""
+
+
+class StatsmodelsTarget(BaseModelTarget):
+    missing_hint = (
+        "A level was absent, or a column was constant, collinear or separated. Pass "
+        "strata=<the rare column> to keep it in every resample; against separation, pass "
+        "labels that combine that column with the response."
+    )
+
+    def __init__(self, estimator: Any, statistic: Any, data: Data, seed: int) -> None:
+        super().__init__(data, seed)
+        model = model_of(estimator)
+        self.kind, self.label = type(model), type(model).__name__
+        self.keywords, self.statistic = init_keywords(model), statistic
+        self.options = {} if model is estimator else fit_options(estimator)
+        if self.label in DISCRETE:
+            self.options["disp"] = 0
+        self.options |= data.params
+        self.fitted = fit_copy(model, self.options) if model is estimator else estimator
+        self.family = family_of(model)
+        errors = str(getattr(self.fitted, "cov_type", "")).lower()
+        self.expects_dependence = errors.startswith(("cluster", "hac"))
+        if _has_frequencies(data):
+            text = (
+                "Each row is resampled as one observation, with its freq_weights. If "
+                "they count independent observations, repeat the rows instead."
+            )
+            self.notes = (Note(text),)
+        labelled = isinstance(self.fitted.params, pd.Series) and statistic is not None
+        names = list(model.exog_names)[: data.X.shape[1]]
+        self.columns = names if labelled else None
+        self.deficient = Design(data.X, data.weights, False).deficient
+
+        params = np.asarray(self.fitted.params, dtype=float)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The user's own fit has already warned.
+            own = self.fit(data, seed)
+        self._check_reproduces(own.params, params)
+        if statistic is None:
+            self.names = unique_names([*names, "alpha"][: len(params)])
+            self.estimate = np.where(np.isnan(own.params), np.nan, params)
+        else:
+            self.name_statistic(read_off(statistic, self.fitted))
+            self._check_statistic(own)
+
+    def _check_reproduces(self, own: Array, params: Array) -> None:
+        scale = np.abs(params) + np.abs(params).max() * 1e-3
+        if (wrong := np.flatnonzero(np.abs(own - params) > 2e-3 * scale)).size:
+            raise ValueError(
+                f"Refitting this {self.label} on all its rows does not reproduce its "
+                f"parameter(s) {listing(wrong)}, so it was fitted in a way that the "
+                "result does not record (a penalty, a constraint or other options). "
+                "Pass the options to fit(), or pass a function that fits the model."
+            )
+
+    def _check_statistic(self, own: _Fit) -> None:
+        problem = (
+            "The statistic does not give the same value on a refit of all the rows. "
+            "Refits use the design matrix, not the formula, and keep only HC "
+            "covariances: give predict() rows of the design, or pass a function that "
+            "fits the model."
+        )
+        try:
+            values = self.terms(own, self.data)
+        except Exception as error:
+            raise ValueError(problem) from error
+        if not np.allclose(values, self.estimate, rtol=2e-3, equal_nan=True):
+            raise ValueError(problem)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker needs only the design, and a formula may not survive pickling.
+        return {**vars(self), "fitted": None}
+
+    def fit(self, data: Data, seed: int) -> _Fit:
+        mass = self._mass(data)
+        design = Design(data.X, mass, False)
+        columns = np.arange(data.X.shape[1])
+        if design.deficient and self.statistic is None:
+            columns = design.independent_columns()
+        elif design.deficient and not self.deficient:
+            raise NoEstimate("A column is constant or collinear in the resample.")
+        X = data.X[:, columns]
+        free = design.free_direction
+        try:
+            result = self._build(data, X).fit(**self.options)
+        except np.linalg.LinAlgError:
+            self._check_separation(data, mass, np.full(data.n, 0.5))
+            raise
+        if (diverging := self._check_separation(data, mass, result)) is not None:
+            free = diverging
+            if self.statistic is not None:
+                raise NoEstimate("The data are partly separated in the resample.")
+        found = np.asarray(result.params, dtype=float)
+        params = np.concatenate([np.zeros(len(free)), found[len(columns) :]])
+        params[columns] = found[: len(columns)]
+        coefficients = params.copy()
+        params[np.flatnonzero(free)] = np.nan
+        return _Fit(result, params, coefficients)
+
+    def _build(self, data: Data, X: Array) -> Any:
+        kind, keywords = self.kind, {**deepcopy(self.keywords), **data.row_params}
+        if (weights := data.total_weights) is not None and self.label == "GLM":
+            keywords["var_weights"] = keywords["var_weights"] * weights
+        elif weights is not None:
+            from statsmodels.regression.linear_model import WLS
+
+            kind, keywords["weights"] = WLS, weights
+        exog = X if self.columns is None else pd.DataFrame(X, columns=self.columns)
+        return kind(data.y, exog, **keywords)
+
+    def _check_separation(self, data: Data, mass: Array, fit: Any) -> Array | None:
+        """The direction in which the coefficients diverge, if there is one."""
+        if self.family not in ("binomial", "poisson"):
+            return None
+        mean = fit if isinstance(fit, np.ndarray) else np.asarray(fit.predict())
+        used = mass > 0
+        X, y = data.X[used], _proportions(data)[used]
+        mean = np.nan_to_num(mean[used], nan=0.5)
+        rows = separated_rows(X, False, y, mean, self.family == "binomial")
+        return free_direction(X, mass[used], False, rows) if rows.any() else None
+
+    @staticmethod
+    def _mass(data: Data) -> Array:
+        """Each row's total weight in the likelihood."""
+        mass = data.y.sum(axis=1) if data.y.ndim == 2 else np.ones(data.n)
+        for name in ("freq_weights", "var_weights"):
+            mass = mass * data.row_params.get(name, 1)
+        return mass if data.weights is None else mass * data.weights
+
+    def terms(self, fit: _Fit, data: Data) -> Array:
+        if self.statistic is None:
+            return fit.params
+        return self.aligner.align(read_off(self.statistic, fit.result))
+
+    def arguments(self, fit: _Fit, data: Data) -> tuple[Any, ...]:
+        return (fit.result,)
+
+    def model_in(self, fit: _Fit) -> Array:
+        return fit.coefficients
+
+    def form(self, fixed_design: bool = False) -> LinearForm | None:
+        return self._linear if self.statistic is None else None
+
+    @cached_property
+    def _linear(self) -> LinearForm | None:
+        data, family = self.data, self.keywords.get("family")
+        canonical = {"binomial": "Logit", "poisson": "Log"}
+        if self.label in ("OLS", "WLS"):
+            return LinearForm(data.X, as_floats(data.y), data.weights, False)
+        link = {"Logit": "Logit", "Poisson": "Log"}.get(self.label)
+        link = link if family is None else type(family.link).__name__
+        if self.family not in ("binomial", "poisson") or link != canonical[self.family]:
+            return None
+        offset = data.row_params.get("offset", np.zeros(data.n))
+        offset = offset + np.log(data.row_params.get("exposure", 1))
+        y = _proportions(data)[:, None]
+        return LinearForm(data.X, y, self._mass(data), False, 0, self.family, offset)  # type: ignore[arg-type]
+
+    def check_reweighting(self) -> None:
+        if self.label not in ("OLS", "WLS", "GLM"):
+            raise ValueError(
+                f"{self.label} takes no weights, so they would be ignored. Use the "
+                "matching GLM, or the default scheme."
+            )
+
+    def _predict(self, train: Data, test: Data) -> Array:
+        mass = np.sqrt(self._mass(train))
+        params = np.linalg.lstsq(train.X * mass[:, None], train.y * mass, rcond=None)[0]
+        return test.X @ params[:, None]
+
+    def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
+        if self.label not in ("OLS", "WLS"):
+            return super().residuals(data, kind)
+        form = self._linear
+        assert form is not None
+        form = form if data is self.data else replace(form, y=as_floats(data.y))
+        fitted = form.y - form.residuals
+        return adjusted_residuals(data, kind, fitted, form, self._predict, self.seed)
+
+    def response_sampler(self, data: Data) -> Callable[[np.random.Generator], Any]:
+        if self.family is None or _has_frequencies(data):
+            return super().response_sampler(data)
+        weights = data.row_params.get("var_weights", data.weights)
+        mean = np.asarray(self.fit(data, self.seed).result.predict())
+        return FamilySampler(self.family, data.y, mean, weights, data.X.shape[1])
+
+    def dependence(self) -> Array:
+        residuals = _proportions(self.data) - np.asarray(self.fitted.predict())
+        return score_products(self.data.X, residuals[:, None])
+
+
+def _has_frequencies(data: Data) -> bool:
+    return bool(np.any(data.row_params.get("freq_weights", 1) != 1))
+
+
+def _proportions(data: Data) -> Array:
+    return data.y if data.y.ndim == 1 else data.y[:, 0] / np.maximum(data.y.sum(1), 1e-300)
