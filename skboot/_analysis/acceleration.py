@@ -32,9 +32,9 @@ def influence_values(
     if plan.n_units <= min(EXACT_UP_TO, n_resamples):
         most = plan.n_units
     jackknife = plan.jackknife(min(most, MOST_GROUPS), rng)
-    if jackknife is None or jackknife.combination is None:
+    if jackknife is None or jackknife.jackknife_factors is None:
         return None
-    rule = JackknifeRule(*jackknife.combination)
+    rule = JackknifeRule(*jackknife.jackknife_factors)
     sizes = np.bincount(rule.strata)[rule.strata, None]
     return np.nan_to_num(rule.influence(evaluate(jackknife)) / sizes)
 

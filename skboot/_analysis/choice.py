@@ -30,7 +30,7 @@ def linearizes(plan: Plan, k: int, options: Options) -> bool:
     Without studentizing they cover far too seldom. It at most doubles the fits.
     """
     count = FEWEST_AUTO if is_auto(options.n_resamples) else options.n_resamples
-    blocks = plan.unit == "blocks" and plan.combination is None
+    blocks = plan.unit == "blocks" and plan.jackknife_factors is None
     cheap = plan.data.n <= min(SMALL_ROWS, count) and k <= FEW_TERMS
     return blocks and cheap and is_auto(options.interval)
 

@@ -48,9 +48,9 @@ class Job:
     """Whether the first failure stops the run."""
     keep: int = 0
     """The number of fits to bring back."""
-    sides: dict[str, Callable[[Batch, slice], Array]] = field(default_factory=dict)
-    """Further things to compute for each resample, by name."""
-    condense: Callable[[Array, Array], Array] | None = None
+    auxiliaries: dict[str, Callable[[Batch, slice], Array]] = field(default_factory=dict)
+    """Auxiliary statistics of each resample, such as its covariance, by name."""
+    accumulate: Callable[[Array, Array], Array] | None = None
     """Turns replicates and their probabilities into totals, kept in their stead."""
 
     def __sizeof__(self) -> int:
@@ -64,7 +64,7 @@ class Outcome:
 
     values: list[Array] = field(default_factory=list)
     probabilities: list[Array] = field(default_factory=list)
-    sides: list[dict[str, Array]] = field(default_factory=list)
+    auxiliaries: list[dict[str, Array]] = field(default_factory=list)
     fits: list[Any] = field(default_factory=list)
     totals: Array | float = 0.0
     size: int = 0
@@ -74,13 +74,13 @@ class Outcome:
     cause: str = ""
     warned: Counter[str] = field(default_factory=Counter)
 
-    def side(self, name: str) -> Array:
-        return np.concatenate([sides[name] for sides in self.sides])
+    def auxiliary(self, name: str) -> Array:
+        return np.concatenate([chunk[name] for chunk in self.auxiliaries])
 
     def extend(self, other: Outcome) -> None:
         self.values += other.values
         self.probabilities += other.probabilities
-        self.sides += other.sides
+        self.auxiliaries += other.auxiliaries
         self.fits += other.fits
         self.totals += other.totals
         self.size += other.size
@@ -202,14 +202,16 @@ def _compute(job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]
     values[:, ~known] = np.nan
 
     probabilities = batch.probabilities()
-    if job.condense is not None and probabilities is not None:
-        outcome.totals += job.condense(values, probabilities[part])
+    if job.accumulate is not None and probabilities is not None:
+        outcome.totals += job.accumulate(values, probabilities[part])
         return
     outcome.values.append(values)
     if probabilities is not None:
         outcome.probabilities.append(probabilities[part])
     with np.errstate(all="ignore"):
-        outcome.sides.append({key: side(batch, part) for key, side in job.sides.items()})
+        outcome.auxiliaries.append(
+            {key: f(batch, part) for key, f in job.auxiliaries.items()}
+        )
 
 
 def _refit(

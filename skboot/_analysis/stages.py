@@ -100,7 +100,7 @@ class Analysis:
                 f"n_resamples={options.n_resamples} cannot be honoured: this scheme has "
                 f'{plan.size:,} resamples. Pass n_resamples="auto".'
             )
-        if plan.combination is not None and options.variance != "ordinary":
+        if plan.jackknife_factors is not None and options.variance != "ordinary":
             raise ValueError(
                 f"variance={options.variance!r} has no meaning for {plan.label}. Pass "
                 'variance="ordinary".'
@@ -123,16 +123,18 @@ class Analysis:
         if options.std_error is not None or (asked and self.formula is None):
             job.target = WithStandardErrors(target, self.scheme, options.std_error)
         elif self.formula is not None and wanted and self._allows("studentized"):
-            job.sides["covariance"] = ByFormula(self.formula, plan)
+            job.auxiliaries["covariance"] = ByFormula(self.formula, plan)
         elif _choice.linearizes(plan, len(target.names), options):
             rows = LeaveOutPlan(plan.data, Units(plan.data.n, None, None))
-            job.sides["covariance"] = ByFormula(linearized(self._auxiliary(rows)), plan)
+            job.auxiliaries["covariance"] = ByFormula(
+                linearized(self._auxiliary(rows)), plan
+            )
         if plan.has_scores:
-            job.sides["scores"] = plan.scores
+            job.auxiliaries["scores"] = plan.scores
         if job.target is target and not keep:
-            job.kernel = self._kernel(plan, shortcuts=not job.sides)
+            job.kernel = self._kernel(plan, shortcuts=not job.auxiliaries)
         if plan.binned:
-            job.condense = self._bins(job)
+            job.accumulate = self._bins(job)
         return job
 
     def _form(self, plan: Plan) -> Form | None:
@@ -199,11 +201,11 @@ class Analysis:
     def _replication(self, outcome: Outcome) -> Replication:
         plan, estimate = self.plan, self.target.estimate
         rule = check_variance(self.options.variance)
-        if plan.combination is not None:
-            rule = JackknifeRule(*plan.combination)
+        if plan.jackknife_factors is not None:
+            rule = JackknifeRule(*plan.jackknife_factors)
         make = partial(Replication, estimate, rule=rule, df=plan.df, exact=plan.exact)
-        if isinstance(self.job.condense, Bins):
-            quantiles, moments, mass = self.job.condense.read(np.asarray(outcome.totals))
+        if isinstance(self.job.accumulate, Bins):
+            quantiles, moments, mass = self.job.accumulate.read(np.asarray(outcome.totals))
             self.lost = 1 - mass
             return make(quantiles, moments=moments)
         replicates = plan.finish(np.vstack(outcome.values)[:, : len(estimate)], estimate)
@@ -228,7 +230,7 @@ class Analysis:
         count = len(replication.replicates)
         if plan.has_scores:
             influence = projected_scores(
-                self.outcome.side("scores"), replication.replicates
+                self.outcome.auxiliary("scores"), replication.replicates
             )
             return replace(replication, influence=influence, skew_factor=np.sqrt(count))
         rng = generator(self.seed, Stream.AUXILIARY)
@@ -252,10 +254,10 @@ class Analysis:
                 else job.target.std_error
             )
             return Studentizer(np.vstack([own, np.vstack(self.outcome.values)[:, k:]]))
-        if not isinstance(side := job.sides.get("covariance"), ByFormula):
+        if not isinstance(side := job.auxiliaries.get("covariance"), ByFormula):
             return None
         with np.errstate(all="ignore"):
-            kept = np.concatenate([side.of_data(), self.outcome.side("covariance")])
+            kept = np.concatenate([side.of_data(), self.outcome.auxiliary("covariance")])
         return Studentizer.of(kept) if kept.ndim == 3 else Studentizer(np.sqrt(kept))
 
     def _defaults(self) -> Defaults:
@@ -265,7 +267,7 @@ class Analysis:
         )
         if not is_auto(options.interval):
             return defaults
-        side = self.job.sides.get("covariance")
+        side = self.job.auxiliaries.get("covariance")
         by_formula = side.formula if isinstance(side, ByFormula) else None
         supplied = options.std_error is not None
         method = _choice.choose_interval(plan, self.form, by_formula, supplied)
@@ -308,6 +310,6 @@ class Analysis:
         )
         # The intervals of blocks are widened on purpose.
         if method in STUDENTIZED and not plan.serial:
-            question = self.defaults.question(replication)
-            yield from length_notes(replication, target.names, question)
+            procedure = self.defaults.procedure(replication)
+            yield from length_notes(replication, target.names, procedure)
         yield from tail_notes(replication, method, (1 - self.defaults.level) / 2)

@@ -29,7 +29,7 @@ class Data:
     """In a resample, the position of each row in the original data."""
     origin: Array | None = None
     """The cluster of the original data that each row comes from."""
-    emphasis: Array | None = None
+    scheme_weights: Array | None = None
     """Weights drawn by a scheme. Unlike `weights`, every step must honour them."""
     notes: tuple[Note, ...] = ()
     adjacent: Array | None = None
@@ -43,9 +43,9 @@ class Data:
 
     @property
     def total_weights(self) -> Array | None:
-        if self.emphasis is None or self.weights is None:
-            return self.weights if self.emphasis is None else self.emphasis
-        return self.weights * self.emphasis
+        if self.scheme_weights is None or self.weights is None:
+            return self.weights if self.scheme_weights is None else self.scheme_weights
+        return self.weights * self.scheme_weights
 
     @property
     def samples(self) -> tuple[Any, ...]:
@@ -74,7 +74,7 @@ class Data:
         """The same data, safe to hand to code that changes its input."""
         copy = self.take(np.arange(self.n))
         copy.source, copy.adjacent = self.source, self.adjacent
-        copy.emphasis = self.emphasis
+        copy.scheme_weights = self.scheme_weights
         return copy
 
 

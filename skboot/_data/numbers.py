@@ -91,6 +91,6 @@ def _not_numbers(column: pd.Series) -> str | None:
     return None if kind in (*numeric, "empty") else kind.replace("string", "text")
 
 
-def patternless(count: int) -> Array:
-    """Fixed numbers to which no direction in real data is orthogonal by design."""
+def generic_vector(count: int) -> Array:
+    """A fixed vector in general position: real data are orthogonal to it only by fluke."""
     return np.sin(np.arange(1, count + 1) ** 2)

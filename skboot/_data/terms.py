@@ -64,7 +64,7 @@ def name_of(function: Any) -> str:
     return name if name.isidentifier() else "statistic"
 
 
-def read_off(statistic: Any, fit: Any) -> Any:
+def apply_statistic(statistic: Any, fit: Any) -> Any:
     """Apply a statistic, given as a function or an attribute's name, to a fit."""
     if statistic is None:
         return fit

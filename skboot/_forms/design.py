@@ -7,14 +7,21 @@ import numpy as np
 from scipy import linalg
 
 from .._checks import Array
-from .._data.numbers import patternless
+from .._data.numbers import generic_vector
 from .._resamples.chunks import CHUNK, parts
 
 RANK_TOLERANCE = 1e-11
 
 
 class Design:
-    """The singular value decomposition of a centred design with unit columns."""
+    """The singular value decomposition of a centred design with unit columns.
+
+    With X of shape (n, p), weights W, and D the diagonal of the columns' `norms`::
+
+        sqrt(W) (X - mean) D^-1 = U diag(singular) vectors'
+
+    U, which has n rows, is never formed. Without an intercept the mean is 0.
+    """
 
     def __init__(self, X: Array, weights: Array | None, intercept: bool) -> None:
         n, p = X.shape
@@ -63,13 +70,13 @@ class Design:
         return self.rank < self.X.shape[1]
 
     @cached_property
-    def free_direction(self) -> Array:
+    def null_direction(self) -> Array:
         """A change of (intercept, coefficients) that alters no fitted value.
 
         It is zero exactly at those that can be estimated.
         """
         null = self.vectors[:, self.rank :]
-        mixed = null @ (null.T @ patternless(len(null)))
+        mixed = null @ (null.T @ generic_vector(len(null)))
         slopes = np.where(np.linalg.norm(null, axis=1) > 1e-7, mixed, 0) / self.norms
         level = float(-self.mean @ slopes)
         if abs(level) <= 1e-7 * (np.abs(self.mean) @ np.abs(slopes)):

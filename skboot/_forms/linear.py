@@ -18,14 +18,29 @@ from .design import Design
 
 @dataclass(eq=False)
 class LinearForm(Formula):
-    """Minimizes the weighted deviance plus ``penalty * |coefficients|^2``.
+    """A generalized linear model with its canonical link and a ridge penalty.
 
-    The terms are the intercept and coefficients of each output in turn. The work is
-    done in an orthonormal basis Z of the design, so that ill-conditioned data lose no
-    accuracy; `back` leads from its coordinates to the terms.
+    For each output, the terms b minimize ::
+
+        sum_i w_i deviance(y_i, x_i'b + offset_i) + penalty * |slopes of b|^2
+
+    where the deviance of the Gaussian family is the squared residual. The terms are the
+    intercept and slopes of each output in turn.
+
+    All work is done in a basis of the design, so that ill-conditioned data lose no
+    accuracy. With X1 for X after a column of ones, if there is an intercept::
+
+        Z = X1 T,    Z'WZ = I,    b = T c
+
+    T is `to_terms`, and c are the *coordinates*. A resample's Z'WZ is then near the
+    identity, unless it has lost a direction.
+
+    Shapes use n rows, p columns, rank q (with the intercept), k terms in all, and stacks
+    of b resamples of m rows.
     """
 
     X: Array
+    """Shape (n, p)."""
     y: Array
     """Shape (n, outputs)."""
     weights: Array | None
@@ -45,7 +60,8 @@ class LinearForm(Formula):
         return Design(self.X, self.weights, self.intercept)
 
     @cached_property
-    def back(self) -> Array:
+    def to_terms(self) -> Array:
+        """T, which takes one output's coordinates to its terms: (p + intercept, q)."""
         T = self.design.whitener()
         if not self.intercept:
             return T
@@ -54,59 +70,67 @@ class LinearForm(Formula):
 
     @property
     def slopes(self) -> Array:
-        """The rows of `back` that give the coefficients."""
-        return self.back[int(self.intercept) :]
+        """The rows of T that give the slopes: (p, q)."""
+        return self.to_terms[int(self.intercept) :]
 
     @cached_property
     def Z(self) -> Array:
-        Z = np.empty((len(self.X), self.back.shape[1]))
+        """The orthonormal basis: (n, q)."""
+        Z = np.empty((len(self.X), self.to_terms.shape[1]))
         for rows in parts(*self.X.shape):
             np.matmul(self.design.centred(rows), self.slopes, out=Z[rows])
         if self.intercept:
-            Z[:, 0] = self.back[0, 0]
+            Z[:, 0] = self.to_terms[0, 0]
         return Z
 
     @cached_property
-    def mass(self) -> Array:
+    def row_weights(self) -> Array:
+        """The diagonal of W: (n,)."""
         return np.ones(len(self.X)) if self.weights is None else self.weights
 
     @cached_property
     def ridge(self) -> Array:
-        """The penalty matrix, in the basis."""
+        """P, such that c'Pc is the penalty: (q, q)."""
         return self.penalty * self.slopes.T @ self.slopes
 
     @cached_property
     def inverse(self) -> Array:
+        """(Z'WZ + P)^-1 = (I + P)^-1: (q, q)."""
         return np.linalg.inv(np.eye(len(self.ridge)) + self.ridge)
 
     @cached_property
     def solution(self) -> Array:
-        """The least-squares coordinates, shape (rank, outputs)."""
+        """The least-squares coordinates, (I + P)^-1 Z'Wy: (q, outputs)."""
         solution = np.zeros((len(self.ridge), self.y.shape[1]))
         for _ in range(2):  # The second pass removes the rounding of the first.
-            residuals = self.mass[:, None] * (self.y - self.Z @ solution)
+            residuals = self.row_weights[:, None] * (self.y - self.Z @ solution)
             solution += self.inverse @ (self.Z.T @ residuals - self.ridge @ solution)
         return solution
 
     @cached_property
     def residuals(self) -> Array:
+        """e = y - Zc: (n, outputs)."""
         return self.y - self.Z @ self.solution
 
-    def leverage(self, inverse: Array) -> Array:
+    @property
+    def leverage(self) -> Array:
+        """The diagonal of the hat matrix, h_i = w_i z_i'(I + P)^-1 z_i: (n,)."""
         each = [
-            np.einsum("ij,ij->i", self.Z[rows] @ inverse, self.Z[rows])
+            np.einsum("ij,ij->i", self.Z[rows] @ self.inverse, self.Z[rows])
             for rows in parts(*self.Z.shape)
         ]
-        return self.mass * np.concatenate(each)
+        return self.row_weights * np.concatenate(each)
 
     def terms(self, coordinates: Array) -> Array:
-        """From shape (b, rank, outputs) to (b, k)."""
+        """Tc, from shape (b, q, outputs) to (b, k)."""
         b, q, _ = coordinates.shape
-        return (coordinates.transpose(0, 2, 1).reshape(-1, q) @ self.back.T).reshape(b, -1)
+        return (coordinates.transpose(0, 2, 1).reshape(-1, q) @ self.to_terms.T).reshape(
+            b, -1
+        )
 
     def formula(self, plan: Plan) -> Formula | None:
         plain = self.family == "gaussian" and self.scaler is None
-        usable = plain and plan.moves in ("rows", "responses") and self.back.size
+        usable = plain and plan.moves in ("rows", "responses") and self.to_terms.size
         return self if usable else None
 
     @cached_property
@@ -115,26 +139,39 @@ class LinearForm(Formula):
         return Arrays(self.Z, self.y, weights)
 
     def influence(self, stack: Stack) -> Array:
-        """The change on leaving each row out, whose squares add up to HC3."""
+        """The change on leaving each row out, T (Z'WZ + P)^-1 z_i w_i e_i / (1 - h_i).
+
+        This is DFBETA (Belsley, Kuh and Welsch 1980). Its outer products add up to the
+        HC3 covariance (MacKinnon and White 1985). A row of leverage 1 is given none.
+        """
         sensitivity, residuals, leverage = self._fit(stack)
-        pull = residuals * np.where(leverage < 1 - 1e-6, 1 / (1 + 1e-300 - leverage), 0)
+        inflation = np.where(leverage < 1 - 1e-6, 1 / (1 + 1e-300 - leverage), 0)
+        deleted_residuals = residuals * inflation
         if stack.weights is not None:
-            pull *= stack.weights
-        influence = pull[..., None] * sensitivity[:, :, None]
-        return influence.reshape(*pull.shape[:2], -1)
+            deleted_residuals *= stack.weights
+        influence = deleted_residuals[..., None] * sensitivity[:, :, None]
+        return influence.reshape(*residuals.shape[:2], -1)
 
     @cached_property
     def data_influence(self) -> Array:
         """As `influence` gives it, but in pieces: the data may be large."""
-        spare = 1 - self.leverage(self.inverse)
-        scale = np.divide(self.mass, spare, out=np.zeros(len(spare)), where=spare > 1e-6)
-        pull, through = self.residuals * scale[:, None], self.inverse @ self.back.T
-        influence = np.empty((len(pull), pull.shape[1], len(self.back)))
+        n, unfitted = len(self.y), 1 - self.leverage
+        scale = np.divide(
+            self.row_weights, unfitted, out=np.zeros(n), where=unfitted > 1e-6
+        )
+        deleted_residuals = self.residuals * scale[:, None]
+        bread = self.inverse @ self.to_terms.T
+        influence = np.empty((n, self.y.shape[1], len(self.to_terms)))
         for rows in parts(*self.Z.shape):
-            influence[rows] = pull[rows, :, None] * (self.Z[rows] @ through)[:, None]
-        return influence.reshape(len(pull), -1)
+            sensitivity = self.Z[rows] @ bread
+            influence[rows] = deleted_residuals[rows, :, None] * sensitivity[:, None]
+        return influence.reshape(n, -1)
 
     def pooled_covariance(self, stack: Stack) -> Array:
+        """The classical covariance: E'WE / (m - sum of h), Kronecker times S'WS.
+
+        E are the residuals of all outputs, and S the sensitivities of `_fit`.
+        """
         sensitivity, residuals, leverage = self._fit(stack)
         weights = 1.0 if stack.weights is None else stack.weights
         df = np.maximum(stack.count - leverage.sum(axis=1, keepdims=True), 1)
@@ -145,16 +182,20 @@ class LinearForm(Formula):
         return product.reshape(-1, k, k)
 
     def _fit(self, stack: Stack) -> tuple[Array, Array, Array]:
-        """Each resample's rows of X (X'WX)^-1, residuals and leverages."""
+        """Least squares on each resample, by one exact step from the full fit.
+
+        Returns the sensitivities Z (Z'WZ + P)^-1 T', (b, m, p + intercept); the
+        residuals, (b, m, outputs); and the leverages, (b, m, 1).
+        """
         Z = stack.X
         weighted = Z if stack.weights is None else Z * stack.weights
-        across = weighted.transpose(0, 2, 1)
+        transposed = weighted.transpose(0, 2, 1)
         # The jitter keeps a singular resample from stopping the whole stack.
-        inverse = np.linalg.inv(across @ Z + self.ridge + 1e-9 * np.eye(Z.shape[2]))
+        inverse = np.linalg.inv(transposed @ Z + self.ridge + 1e-9 * np.eye(Z.shape[2]))
         residuals = stack.y - Z @ self.solution
-        step = inverse @ (across @ residuals - self.ridge @ self.solution)
+        step = inverse @ (transposed @ residuals - self.ridge @ self.solution)
         leverage = np.einsum("bmq,bmq->bm", Z @ inverse, weighted)[..., None]
-        return Z @ (inverse @ self.back.T), residuals - Z @ step, leverage
+        return Z @ (inverse @ self.to_terms.T), residuals - Z @ step, leverage
 
 
 def least_squares(form: Form | None) -> LinearForm | None:

@@ -111,7 +111,7 @@ class CountBatch(RowBatch):
         return self.copies.sum(axis=1)
 
 
-class Whole(CountBatch):
+class FullSample(CountBatch):
     """The data themselves, as a batch of one."""
 
     def __init__(self, data: Data) -> None:

@@ -13,7 +13,7 @@ from .batch import Batch, Table
 from .chunks import CHUNK
 
 
-class Combination(NamedTuple):
+class JackknifeFactors(NamedTuple):
     """How the replicates of a jackknife, or of sections, give variance and bias.
 
     Within each stratum, the replicates' mean square about their mean is multiplied
@@ -54,7 +54,7 @@ class Plan:
     block_length: int | None = None
     has_scores = False
     """Whether it draws from a fitted family, and so has likelihood `scores`."""
-    combination: Combination | None = None
+    jackknife_factors: JackknifeFactors | None = None
     notes: tuple[Note, ...] = ()
 
     def __init__(self, data: Data) -> None:
@@ -67,7 +67,7 @@ class Plan:
     def stackable(self) -> bool:
         """Whether its batches stack into arrays without padding."""
         padded = self.unit == "clusters" and self.moves == "rows"
-        return not (padded or self.moves == "data" or self.binned or self.combination)
+        return not (padded or self.moves == "data" or self.binned or self.jackknife_factors)
 
     @staticmethod
     def chunk_for(cells_each: int) -> int:

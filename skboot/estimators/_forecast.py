@@ -9,8 +9,8 @@ import pandas as pd
 
 from .._checks import Array
 from .._resamples.seeds import Stream, generator
-from ..inference._procedure import Question
-from ..inference._quantiles import new_errors
+from ..inference._procedure import ConfidenceProcedure
+from ..inference._quantiles import predictive_quantiles
 from ..inference._replication import Replication
 from ..schemes._calendar import dates_after
 
@@ -28,7 +28,7 @@ class Forecaster:
 
     def table(self, steps: int, level: float) -> pd.DataFrame:
         replication = self._replication(steps)
-        lower, upper = Question(replication, "percentile").ends(1 - level)
+        lower, upper = ConfidenceProcedure(replication, "percentile").ends(1 - level)
         index = pd.RangeIndex(1, steps + 1, name="step")
         if self.last_date is not None:
             index = dates_after(self.last_date, steps)
@@ -38,7 +38,7 @@ class Forecaster:
     def _replication(self, steps: int) -> Replication:
         """The forecast, and the forecast plus each resample's forecast error."""
         rng = generator(self.seed, Stream.AUXILIARY, 1)
-        shocks = new_errors(self.innovations, rng.random((steps, PATHS)))
+        shocks = predictive_quantiles(self.innovations, rng.random((steps, PATHS)))
         forecast = self._paths(self.coef[None], np.zeros((steps, 1)))
         future = self._paths(self.coef[None], shocks)
         refitted = self._paths(self.replicates, np.zeros((steps, len(self.replicates))))

@@ -17,8 +17,8 @@ from .._data.numbers import as_floats
 from .._forms.linear import least_squares
 from .._resamples.chunks import CHUNK, parts
 from .._resamples.seeds import Stream, generator
-from ..inference._procedure import Question
-from ..inference._quantiles import new_errors
+from ..inference._procedure import ConfidenceProcedure
+from ..inference._quantiles import predictive_quantiles
 from ..inference._replication import Replication
 from ..schemes._residuals import ErrorPlan
 from ..targets import Target, is_statsmodels
@@ -65,7 +65,7 @@ class Predictor:
         plan, target = analysis.plan, analysis.target
         assert isinstance(plan, ErrorPlan)
         residuals = plan.standardized[plan.used]
-        noise = new_errors(residuals, (np.arange(DRAWS) + 1) / (DRAWS + 1))
+        noise = predictive_quantiles(residuals, (np.arange(DRAWS) + 1) / (DRAWS + 1))
         noise = generator(analysis.seed, Stream.AUXILIARY, 1).permutation(noise)
         coefficients: Any = None
         df = plan.df
@@ -128,7 +128,9 @@ class Predictor:
                 estimate, estimate + errors.reshape(len(errors), -1), df=self.df
             )
             ends[part] = (
-                Question(replication, method).ends(1 - level).T.reshape(-1, *ends.shape[1:])
+                ConfidenceProcedure(replication, method)
+                .ends(1 - level)
+                .T.reshape(-1, *ends.shape[1:])
             )
         return ends[:, 0] if ends.shape[1] == 1 else ends
 

@@ -56,7 +56,9 @@ def restriction_test(
             f"{len(R)} restrictions need more than {plan.n_units} {plan.unit}. Test fewer."
         )
     formula = ByFormula(form, plan, R)
-    job = Job(plan, target, seed, raises=options.raises, sides={"covariance": formula})
+    job = Job(
+        plan, target, seed, raises=options.raises, auxiliaries={"covariance": formula}
+    )
     if options.engine == "auto":
         job.kernel = find_kernel(form, plan, target.estimate)
     outcome = run_checked(job, resamples_for_test(options.n_resamples), options)
@@ -64,7 +66,7 @@ def restriction_test(
 
     statistics = _wald(
         np.vstack([target.estimate, *outcome.values]) @ R.T - hypothesis.r,
-        np.concatenate([formula.of_data(), outcome.side("covariance")]),
+        np.concatenate([formula.of_data(), outcome.auxiliary("covariance")]),
     )
     return result_of_test(statistics[0], statistics[1:], hypothesis.alternative)
 
@@ -73,7 +75,7 @@ def _null_residuals(
     form: LinearForm, hypothesis: Hypothesis, data: Data, kind: str
 ) -> tuple[Array, Array, str]:
     """As a model's `residuals`, for least squares under the hypothesis."""
-    A = hypothesis.R @ form.back
+    A = hypothesis.R @ form.to_terms
     directions = A / np.maximum(np.linalg.norm(A, axis=1, keepdims=True), 1e-300)
     if np.linalg.matrix_rank(directions) < len(A):
         raise ValueError("A restriction is zero or follows from the others. Drop it.")

@@ -9,7 +9,7 @@ from .._checks import Array, listing
 from .._notes import Note
 from ..exceptions import MonteCarloWarning, ReliabilityWarning
 from ._intervals import FROM_VARIANCE, STUDENTIZED, student
-from ._procedure import Question
+from ._procedure import ConfidenceProcedure
 from ._quantiles import average
 from ._replication import Replication
 from ._variance import TruncatedRule, VarianceRule
@@ -99,14 +99,14 @@ def diagnose(
 
 
 def length_notes(
-    replication: Replication, names: tuple[str, ...], question: Question
+    replication: Replication, names: tuple[str, ...], procedure: ConfidenceProcedure
 ) -> Iterator[Note]:
     """Explain a studentized interval that seems to contradict its standard error."""
     # Another variance rule makes the standard error small on purpose.
     if type(replication.rule) is not VarianceRule:
         return
     # Skewness lengthens one side, as it should, so the shorter side is judged.
-    reach = np.abs(question.ends(0.05) - replication.estimate).min(axis=0)
+    reach = np.abs(procedure.ends(0.05) - replication.estimate).min(axis=0)
     usual = student(np.array(1.96), replication.df) * replication.std_error
     if (long := (reach > 2.5 * usual) & (usual > 0)).any():
         yield Note(

@@ -115,17 +115,17 @@ class Distribution(Stored):
             The columns ``lower`` and ``upper``.
         """
         inference = self._inference
-        question = inference.question(method, scale, alternative)
+        procedure = inference.procedure(method, scale, alternative)
         alpha = 1 - inference.level(confidence_level)
         if simultaneous:
             alpha = simultaneous_alpha(
-                question.replication, question.method, alpha, alternative
+                procedure.replication, procedure.method, alpha, alternative
             )
         tail = alpha / 2 if alternative == "two-sided" else alpha
         # The fit has already warned if its own interval's tails were too thin.
         if tail < (1 - inference.level()) / 2 or self.interval in FROM_VARIANCE:
-            warn_once(tail_notes(inference.replication, question.method, tail))
-        return inference.frame(question.ends(alpha))
+            warn_once(tail_notes(inference.replication, procedure.method, tail))
+        return inference.frame(procedure.ends(alpha))
 
     def p_values(
         self,
@@ -150,7 +150,7 @@ class Distribution(Stored):
             A method that counts replicates gives at least 1 / (B + 1).
         """
         inference = self._inference
-        p = inference.question(method, scale, alternative).p_values(inference.nulls(null))
+        p = inference.procedure(method, scale, alternative).p_values(inference.nulls(null))
         return pd.Series(p, index=list(inference.names), name="p_value")
 
     def p_value_range(self, *, null: Any = 0.0, method: str | None = None) -> pd.DataFrame:
@@ -166,9 +166,9 @@ class Distribution(Stored):
         DataFrame of shape (k, 2)
             The columns ``lower`` and ``upper``.
         """
-        question = self._inference.question(method)
-        p = question.p_values(self._inference.nulls(null))
-        return self._inference.frame(question.p_value_range(p))
+        procedure = self._inference.procedure(method)
+        p = procedure.p_values(self._inference.nulls(null))
+        return self._inference.frame(procedure.p_value_range(p))
 
     def conf_int_error(
         self, *, confidence_level: float | None = None, method: str | None = None
@@ -186,7 +186,7 @@ class Distribution(Stored):
             The columns ``lower`` and ``upper``.
         """
         alpha = 1 - self._inference.level(confidence_level)
-        return self._inference.frame(self._inference.question(method).end_errors(alpha))
+        return self._inference.frame(self._inference.procedure(method).end_errors(alpha))
 
     def cdf(self, x: Any) -> Array:
         """The share of each term's replicates that are at most x.

@@ -14,7 +14,7 @@ from ..report._summary import Summary
 from ._derived import combine, contrast_matrix
 from ._diagnostics import tail_notes
 from ._intervals import STUDENTIZED, check_method
-from ._procedure import Question
+from ._procedure import ConfidenceProcedure
 from ._replication import Replication
 from ._scales import check_scale
 
@@ -29,13 +29,13 @@ class Defaults:
     bounds: tuple[float, float] = (-np.inf, np.inf)
     allowed: tuple[str, ...] | None = None
 
-    def question(
+    def procedure(
         self,
         replication: Replication,
         method: str | None = None,
         scale: Any = None,
         alternative: str = "two-sided",
-    ) -> Question:
+    ) -> ConfidenceProcedure:
         """The default scale and bounds belong to the default method alone."""
         check_choice("alternative", alternative, ALTERNATIVES)
         method = self.method if method is None else method
@@ -46,7 +46,7 @@ class Defaults:
             chosen = chosen.increasing(replication)
             replication = chosen.of(replication)
         bounds = self.bounds if own else (-np.inf, np.inf)
-        return Question(replication, method, alternative, chosen, bounds)
+        return ConfidenceProcedure(replication, method, alternative, chosen, bounds)
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,10 @@ class Inference:
         """The given confidence level, checked, or that of the fit."""
         return self.defaults.level if level is None else check_level(level)
 
-    def question(
+    def procedure(
         self, method: str | None, scale: Any = None, alternative: str = "two-sided"
-    ) -> Question:
-        return self.defaults.question(self.replication, method, scale, alternative)
+    ) -> ConfidenceProcedure:
+        return self.defaults.procedure(self.replication, method, scale, alternative)
 
     def frame(self, ends: Any) -> pd.DataFrame:
         """Two ends for each term, shape (2, k), as a table."""
@@ -123,11 +123,11 @@ class Inference:
 
     def summary(self, level: float | None, method: str | None, null: Any) -> Summary:
         replication, about = self.replication, self.description
-        question, alpha = self.question(method), 1 - self.level(level)
+        procedure, alpha = self.procedure(method), 1 - self.level(level)
         nulls = self.nulls(0 if null is None else null)
         tested = about.testable if null is None else True
-        p = np.where(tested, question.p_values(nulls), np.nan)
-        lower, upper = question.ends(alpha)
+        p = np.where(tested, procedure.p_values(nulls), np.nan)
+        lower, upper = procedure.ends(alpha)
         columns = {
             "estimate": replication.estimate,
             "std_error": replication.std_error,
@@ -141,13 +141,13 @@ class Inference:
             columns["n_valid"] = replication.n_valid
         frame = pd.DataFrame(columns, list(self.names))
 
-        header = [*about.header, ("Interval", question.label(alpha))]
+        header = [*about.header, ("Interval", procedure.label(alpha))]
         if not np.isnan(p).all():
             shown = nulls[:1] if np.ptp(nulls) == 0 else nulls
             header.append(("P-values", "against " + ", ".join(f"{v:g}" for v in shown)))
-        tails = tail_notes(replication, question.method, alpha / 2)
+        tails = tail_notes(replication, procedure.method, alpha / 2)
         notes = list(dict.fromkeys([*about.notes, *(note.text for note in tails)]))
-        low, high = question.p_value_range(p)
+        low, high = procedure.p_value_range(p)
         fragile = (low < alpha) & (alpha < high) & (replication.std_error > 0)
-        at_floor = p <= question.least_p_value()
+        at_floor = p <= procedure.least_p_value()
         return Summary(about.title, header, frame, notes, fragile, at_floor)

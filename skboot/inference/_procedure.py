@@ -13,7 +13,9 @@ from ._scales import Scale
 
 
 @dataclass(frozen=True)
-class Question:
+class ConfidenceProcedure:
+    """What gives an interval at any level, and so, by inversion, a p-value."""
+
     replication: Replication
     """Already on the scale."""
     method: str

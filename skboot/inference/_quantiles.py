@@ -49,6 +49,6 @@ def average(values: Array, weights: Array | None = None) -> Array:
     return (mass * np.where(valid, values, 0)).sum(0) / np.where(total > 0, total, np.nan)
 
 
-def new_errors(residuals: Array, levels: Array) -> Array:
+def predictive_quantiles(residuals: Array, levels: Array) -> Array:
     """Quantiles, interpolated to reach as far into the tails as a new error would."""
     return np.quantile(residuals, levels, axis=0, method="weibull")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._resamples.batch import Whole
+from .._resamples.batch import FullSample
 from .._resamples.plan import Plan
 
 
@@ -32,7 +32,7 @@ class Kernel:
         raise NotImplementedError
 
     def estimate(self) -> Array:
-        return self(Whole(self.plan.data))[0]
+        return self(FullSample(self.plan.data))[0]
 
     def reproduces(self, estimate: Array) -> bool:
         own = self.estimate()

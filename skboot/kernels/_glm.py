@@ -9,7 +9,7 @@ from .._resamples.batch import RowBatch
 from .._resamples.chunks import PIECE, parts
 from .._resamples.plan import Plan
 from ._base import Kernel
-from ._gram import Further, LinearKernel, OuterProducts, solve
+from ._gram import LinearKernel, OuterProducts, ScoreColumns, solve
 
 STEPS = 40
 CONVERGED = 1e-6
@@ -20,33 +20,42 @@ def glm_kernel(form: Form, plan: Plan) -> Kernel | None:
     if not isinstance(form, LinearForm) or form.family == "gaussian":
         return None
     # Each Newton step costs n q^2, which on wide data is more than a whole refit.
-    if not LinearKernel.suits(form, plan) or form.back.shape[1] > 100:
+    if not LinearKernel.suits(form, plan) or form.to_terms.shape[1] > 100:
         return None
     return Newton(form, plan)
 
 
 class Newton(LinearKernel):
-    """Starts every resample from the full fit, and keeps a Hessian while it serves."""
+    """Starts every resample from the full fit, and keeps a Hessian while it serves.
+
+    With counts N, means mu = g^-1(Zc + offset) and the family's variances v, each step is
+    that of iteratively reweighted least squares (McCullagh and Nelder 1989)::
+
+        c <- c + (Z' diag(N w v) Z + P)^-1 (Z' diag(N w) (y - mu) - P c)
+
+    The Hessians, (b, q, q), are the costly part, and are made again only when the steps
+    stop shrinking fast. The notation is that of `LinearForm`.
+    """
 
     name = "glm"
 
     def __init__(self, form: LinearForm, plan: Plan) -> None:
         super().__init__(form, plan)
         n, y = len(form.X), form.y[:, 0]
-        self.y, self.across = y, np.ascontiguousarray(form.Z.T)
-        further = Further(form, np.empty((n, 0)))
-        self.products = OuterProducts(form.Z, np.ones(n), further)
-        self.moments = further.tile(slice(None))
+        self.y, self.transposed = y, np.ascontiguousarray(form.Z.T)
+        score_columns = ScoreColumns(form, np.empty((n, 0)))
+        self.products = OuterProducts(form.Z, np.ones(n), score_columns)
+        self.moments = score_columns.tile(slice(None))
         # Begin with a least-squares fit to the linked responses.
         guess = 4 * y - 2
         if form.family == "poisson":
-            guess = np.log((y + np.average(y, weights=form.mass)) / 2)
+            guess = np.log((y + np.average(y, weights=form.row_weights)) / 2)
         if form.offset is not None:
             guess = guess - form.offset
-        self.start = form.Z.T @ (form.mass * guess)
+        self.start = form.Z.T @ (form.row_weights * guess)
         self.start = self._newton(np.ones((1, n)))[0]
         variance = self._mean_and_variance(self.start[None], True)[1]
-        noise = np.average(variance[0], weights=form.mass) ** -0.5
+        noise = np.average(variance[0], weights=form.row_weights) ** -0.5
         # L-BFGS, as scikit-learn runs it, stops well within this of the optimum.
         self.tolerance = 0.1 * self.rough_errors(noise, self.moments.sum(0)[None])
 
@@ -58,7 +67,7 @@ class Newton(LinearKernel):
         return np.concatenate(each)
 
     def _mean_and_variance(self, at: Array, wanted: bool) -> tuple[Array, Array]:
-        mean = at @ self.across
+        mean = at @ self.transposed
         if self.form.offset is not None:
             mean += self.form.offset
         np.exp(mean, out=mean)

@@ -1,11 +1,20 @@
-"""What the linear kernels share: Gram matrices from counts, and the scaler."""
+"""What the linear kernels share: Gram matrices from counts, and the scaler.
+
+A resample that holds row i N_i times has the Gram matrix ::
+
+    G = sum_i N_i w_i z_i z_i'
+
+which is linear in the counts. So one matrix product, of the counts (b, n) with a table of
+the rows' outer products (n, q (q + 1) / 2), gives the G of b resamples at once. The
+notation is that of `LinearForm`.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
 from .._checks import Array
-from .._data.numbers import patternless
+from .._data.numbers import generic_vector
 from .._forms.linear import LinearForm
 from .._resamples.batch import Table
 from .._resamples.chunks import CHUNK, KEPT, parts
@@ -17,16 +26,16 @@ NARROW = 48
 
 
 class OuterProducts(Table):
-    """For each row: the upper triangle of w z z', then any further columns.
+    """For each row: the upper triangle of w z z', then its `ScoreColumns`.
 
     It is kept if it is small. Otherwise it is made again a tile at a time.
     """
 
-    def __init__(self, Z: Array, weights: Array, further: "Further") -> None:
-        self.Z, self.weights, self.further = Z, weights, further
+    def __init__(self, Z: Array, weights: Array, score_columns: "ScoreColumns") -> None:
+        self.Z, self.weights, self.score_columns = Z, weights, score_columns
         self.n, self.q = Z.shape
         self.upper = np.triu_indices(self.q)
-        self.width = len(self.upper[0]) + further.width
+        self.width = len(self.upper[0]) + score_columns.width
         self.kept = None
         if self.q <= NARROW and self.n * self.width <= KEPT:
             self.kept = self.tile(slice(None))
@@ -40,7 +49,7 @@ class OuterProducts(Table):
         for j in range(self.q):
             np.multiply(Z[j:], weighted[j], out=tile[at : at + self.q - j])
             at += self.q - j
-        tile[at:] = self.further.tile(rows).T
+        tile[at:] = self.score_columns.tile(rows).T
         return tile.T
 
     def weigh(self, counts: Array) -> Array:
@@ -51,9 +60,9 @@ class OuterProducts(Table):
             pieces = parts(self.n, self.width, CHUNK // 2)
             return np.sum([counts[:, rows] @ self.tile(rows) for rows in pieces], axis=0)
         grams = [self._gram(row)[self.upper] for row in counts]
-        pieces = parts(self.n, self.further.width)
-        further = np.sum([counts[:, r] @ self.further.tile(r) for r in pieces], axis=0)
-        return np.hstack([grams, further])
+        pieces = parts(self.n, self.score_columns.width)
+        others = np.sum([counts[:, r] @ self.score_columns.tile(r) for r in pieces], axis=0)
+        return np.hstack([grams, others])
 
     def _gram(self, counts: Array) -> Array:
         drawn, gram = np.flatnonzero(counts), np.zeros((self.q, self.q))
@@ -71,26 +80,35 @@ class OuterProducts(Table):
         return positions
 
     def split(self, sums: Array) -> tuple[Array, Array]:
-        """The Gram matrices, and the sums of the further columns."""
+        """The Gram matrices, and the sums of the `ScoreColumns`."""
         return sums.take(self._positions, axis=1), sums[:, len(self.upper[0]) :]
 
 
-class Further:
-    """For each row: z times each of the `pulls`, then what a scaler needs."""
+class ScoreColumns:
+    """For each row: its scores z w e, and for a scaler 1, x - mean and (x - mean)^2.
 
-    def __init__(self, form: LinearForm, pulls: Array) -> None:
-        self.form, self.pulls = form, pulls
-        self.scores = form.Z.shape[1] * pulls.shape[1]
-        self.width = self.scores + (0 if form.scaler is None else 2 * form.X.shape[1] + 1)
+    The scores are q for each column of `weighted_residuals`, (n, outputs). Their sums over
+    a resample are the right-hand side of its normal equations. The other sums give its
+    columns' means and standard deviations.
+    """
+
+    def __init__(self, form: LinearForm, weighted_residuals: Array) -> None:
+        self.form, self.weighted_residuals = form, weighted_residuals
+        self.n_scores = form.Z.shape[1] * weighted_residuals.shape[1]
+        self.width = self.n_scores + (0 if form.scaler is None else 2 * form.X.shape[1] + 1)
 
     def tile(self, rows: slice | Array) -> Array:
         form = self.form
-        pulls = self.pulls[rows]
-        scores = (form.Z[rows][:, :, None] * pulls[:, None]).reshape(len(pulls), -1)
+        weighted_residuals = self.weighted_residuals[rows]
+        scores = (form.Z[rows][:, :, None] * weighted_residuals[:, None]).reshape(
+            len(weighted_residuals), -1
+        )
         if form.scaler is None:
             return scores
         centred = form.X[rows] - form.design.mean
-        return np.hstack([scores, np.ones((len(pulls), 1)), centred, centred**2])
+        return np.hstack(
+            [scores, np.ones((len(weighted_residuals), 1)), centred, centred**2]
+        )
 
 
 class LinearKernel(Kernel):
@@ -104,15 +122,19 @@ class LinearKernel(Kernel):
     @staticmethod
     def suits(form: LinearForm, plan: Plan) -> bool:
         """With too few rows, most resamples would be singular and refitted anyway."""
-        if plan.moves not in ("rows", "weights") or plan.binned or not form.back.size:
+        if plan.moves not in ("rows", "weights") or plan.binned or not form.to_terms.size:
             return False
         if form.scaler is not None and (form.design.deficient or not form.intercept):
             return False
-        spare = 1 if plan.combination or plan.moves == "weights" else 1.6
-        return len(form.X) > spare * form.back.shape[1]
+        spare = 1 if plan.jackknife_factors or plan.moves == "weights" else 1.6
+        return len(form.X) > spare * form.to_terms.shape[1]
 
     def penalties(self, moments: Array) -> Array:
-        """Each resample's penalty matrix, from its sums of 1, x and x squared."""
+        """Each resample's P, (b, q, q), from its sums of 1, x and x squared.
+
+        After a scaler the slopes are sd times those of the raw columns, so with S for
+        the form's `slopes`, P = penalty S' diag(sd^2) S.
+        """
         form = self.form
         if form.scaler is None or not form.scaler[1]:
             return form.ridge
@@ -121,6 +143,10 @@ class LinearKernel(Kernel):
         return form.penalty * scaled.transpose(0, 2, 1) @ scaled
 
     def terms(self, coordinates: Array, moments: Array) -> Array:
+        """From coordinates (b, q, outputs) to terms (b, k), in the scaler's units.
+
+        b0 + x'b = (b0 + mean'b) + ((x - mean) / sd)'(sd b).
+        """
         terms = self.form.terms(coordinates)
         if self.form.scaler is None:
             return terms
@@ -138,21 +164,22 @@ class LinearKernel(Kernel):
         return self.form.design.mean + shift, np.sqrt(np.maximum(square - shift**2, 0))
 
     def rough_errors(self, noise: Array | float, moments: Array | None = None) -> Array:
-        """About each term's standard error, given each output's noise."""
-        back = self.form.back.copy()
+        """About each term's standard error: each output's noise times |rows of T|."""
+        to_terms = self.form.to_terms.copy()
         if moments is not None and self.form.scaler is not None and self.form.scaler[1]:
-            back[1:] *= self._scaling(moments)[1].T
-        return np.outer(noise, np.linalg.norm(back, axis=1)).ravel()
+            to_terms[1:] *= self._scaling(moments)[1].T
+        return np.outer(noise, np.linalg.norm(to_terms, axis=1)).ravel()
 
 
 def solve(matrices: Array, vectors: Array) -> tuple[Array, Array]:
     """Solve each system, and say which are too near singular to be trusted.
 
-    The matrices are near the identity unless a resample has lost a direction, which
-    two fixed probes reveal at no extra factorization.
+    The shapes are (b, q, q) and (b, q, columns). The matrices are near the identity
+    unless a resample has lost a direction, which two fixed probes reveal at no extra
+    factorization.
     """
     b, q, _ = matrices.shape
-    probes = np.broadcast_to(patternless(2 * q).reshape(q, 2), (b, q, 2))
+    probes = np.broadcast_to(generic_vector(2 * q).reshape(q, 2), (b, q, 2))
     right = np.concatenate([vectors, probes], axis=2)
     solved = np.linalg.solve(matrices + 1e-13 * np.eye(q), right)
     return solved[..., :-2], ~(np.abs(solved[..., -2:]).max(axis=(1, 2)) < 1e5)

@@ -1,6 +1,7 @@
 """Kernels for least squares and ridge regression.
 
-Each solves for the change from the full fit, in the form's orthonormal basis.
+Each solves for the change from the full fit, in the form's orthonormal basis. The
+notation is that of `LinearForm`.
 """
 
 import numpy as np
@@ -8,17 +9,17 @@ import numpy as np
 from .._checks import Array
 from .._forms.base import Form
 from .._forms.linear import LinearForm, least_squares
-from .._resamples.batch import ResponseBatch, RowBatch, Table, Whole
+from .._resamples.batch import FullSample, ResponseBatch, RowBatch, Table
 from .._resamples.chunks import CHUNK, parts
 from .._resamples.plan import Plan
 from ._base import Kernel
-from ._gram import NARROW, Further, LinearKernel, OuterProducts, solve
+from ._gram import NARROW, LinearKernel, OuterProducts, ScoreColumns, solve
 
 
 def least_squares_kernel(given: Form, plan: Plan) -> Kernel | None:
     if (form := least_squares(given)) is None:
         return None
-    if plan.moves == "responses" and form.back.size:
+    if plan.moves == "responses" and form.to_terms.size:
         return NewResponses(form, plan)
     # Ridge's own solver also works from a Gram matrix, and on wide data is as quick.
     if form.penalty and form.X.shape[1] > 150 and not plan.leaves_out_one_row:
@@ -32,8 +33,8 @@ class _LeastSquares(LinearKernel):
     def __init__(self, form: LinearForm, plan: Plan) -> None:
         super().__init__(form, plan)
         # Single precision and iterative solvers stop this far from the solution.
-        noise = np.sqrt(form.mass @ form.residuals**2 / len(form.X))
-        self.allowance = 0.01 * noise + 1e-9 * np.sqrt(form.mass @ form.y**2)
+        noise = np.sqrt(form.row_weights @ form.residuals**2 / len(form.X))
+        self.allowance = 0.01 * noise + 1e-9 * np.sqrt(form.row_weights @ form.y**2)
         self.tolerance = self.rough_errors(self.allowance)
 
     def estimate(self) -> Array:
@@ -41,7 +42,7 @@ class _LeastSquares(LinearKernel):
 
 
 class NewResponses(_LeastSquares):
-    """With X fixed, the terms are one fixed matrix times the responses."""
+    """With X fixed, c* = (I + P)^-1 Z'W (fitted + noise), so only Z'W noise varies."""
 
     def __init__(self, form: LinearForm, plan: Plan) -> None:
         super().__init__(form, plan)
@@ -54,14 +55,19 @@ class NewResponses(_LeastSquares):
 
 
 class NewRows(_LeastSquares):
-    """One product of the counts with the rows' outer products gives every Gram."""
+    """c* = c + (G + P)^-1 (sum_i N_i z_i w_i e_i - P c), for a resample's counts N.
+
+    G is its Gram matrix (see `_gram`), and e are the full fit's residuals.
+    """
 
     def __init__(self, form: LinearForm, plan: Plan) -> None:
         super().__init__(form, plan)
-        self.pulls = form.residuals * form.mass[:, None]
+        self.weighted_residuals = form.residuals * form.row_weights[:, None]
         self.closed_form = plan.leaves_out_one_row and form.scaler is None
         if not self.closed_form:
-            self.products = OuterProducts(form.Z, form.mass, Further(form, self.pulls))
+            self.products = OuterProducts(
+                form.Z, form.row_weights, ScoreColumns(form, self.weighted_residuals)
+            )
             self.table: Table = self.products
             if self.q <= NARROW:
                 self.table = plan.prepare(self.products)
@@ -69,8 +75,8 @@ class NewRows(_LeastSquares):
     def estimate(self) -> Array:
         if self.form.scaler is None:
             return super().estimate()
-        sums = Whole(self.plan.data).sums(self.table)
-        moments = self.products.split(sums)[1][:, self.products.further.scores :]
+        sums = FullSample(self.plan.data).sums(self.table)
+        moments = self.products.split(sums)[1][:, self.products.score_columns.n_scores :]
         self.tolerance = self.rough_errors(self.allowance, moments)
         return self._from_sums(sums)[0]
 
@@ -87,8 +93,8 @@ class NewRows(_LeastSquares):
         )
 
     def _from_sums(self, sums: Array) -> Array:
-        grams, further = self.products.split(sums)
-        scores, moments = np.split(further, [self.products.further.scores], axis=1)
+        grams, others = self.products.split(sums)
+        scores, moments = np.split(others, [self.products.score_columns.n_scores], axis=1)
         scores, solution = scores.reshape(len(sums), self.q, -1), self.form.solution
         step, singular = solve(grams, scores)
         if self.form.penalty:
@@ -100,12 +106,14 @@ class NewRows(_LeastSquares):
         return terms
 
     def _without(self, rows: Array) -> Array:
-        """Leave out one row, by the Sherman-Morrison formula."""
+        """Without row i, c* = c - (I + P)^-1 z_i w_i e_i / (1 - h_i) (Sherman-Morrison)."""
         form = self.form
-        Z, mass = form.Z[rows], form.mass[rows]
+        Z, mass = form.Z[rows], form.row_weights[rows]
         moved = Z @ form.inverse
-        spare = 1 - mass * np.einsum("ij,ij->i", moved, Z)
-        change = moved[:, :, None] * (self.pulls[rows] / spare[:, None])[:, None]
+        unfitted = 1 - mass * np.einsum("ij,ij->i", moved, Z)
+        change = (
+            moved[:, :, None] * (self.weighted_residuals[rows] / unfitted[:, None])[:, None]
+        )
         terms = form.terms(form.solution - change)
         terms[mass * np.einsum("ij,ij->i", Z, Z) > 1 - 1e-5] = np.nan
         return terms

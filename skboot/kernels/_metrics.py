@@ -108,7 +108,16 @@ class Sums(_MetricKernel):
 
 
 class Ranks(_MetricKernel):
-    """Sorts each model's scores once. Ties are found by searching that order."""
+    """Sorts each model's scores once. Ties are found by searching that order.
+
+    With N_i copies of positive i, A_i negatives ahead of it and T_i positives ahead of or
+    level with it, each a running sum of a resample's counts::
+
+        AUC = 1 - sum_i N_i A_i / (positives * negatives)
+        average precision = sum_i N_i T_i / (T_i + A_i) / positives
+
+    A tied negative counts a half in the first (Mann and Whitney), and fully in the second.
+    """
 
     def __init__(self, form: MetricForm, plan: Plan) -> None:
         super().__init__(form, plan)

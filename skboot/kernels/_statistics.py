@@ -52,7 +52,11 @@ class StackKernel(_StatisticKernel):
 
 
 class MomentKernel(_StatisticKernel):
-    """Sums of powers of the centred data."""
+    """Sums of powers of d = x - centre, where the centre is the data's mean.
+
+    With means over a resample, its mean is centre + mean(d), and its variance
+    mean(d^2) - mean(d)^2. Centring first keeps that difference from cancelling.
+    """
 
     name = "moments"
 

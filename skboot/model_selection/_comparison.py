@@ -46,7 +46,7 @@ class Comparison(Stored):
         self.scores, self.differences = distribution(eye), distribution(eye - eye[winner])
         self.best_index = candidates.index(names[winner])
         self.corrected_score = float(replication.bagged[-1])
-        lower, upper = whole.question("percentile").ends(1 - whole.level())[:, -1].tolist()
+        lower, upper = whole.procedure("percentile").ends(1 - whole.level())[:, -1].tolist()
         self.corrected_interval = lower, upper
         self._candidates = candidates
 
@@ -54,7 +54,7 @@ class Comparison(Stored):
         corrected = f"{self.corrected_score:.4g} ({lower:.4g} to {upper:.4g})"
         header = (
             *whole.description.header,
-            ("Interval", whole.question(None).label(1 - whole.level())),
+            ("Interval", whole.procedure(None).label(1 - whole.level())),
             ("Winner", f"{names[winner]}, scoring {score:.4g} on pooled folds"),
             ("Corrected", f"{corrected}, allowing for the choice"),
         )

@@ -56,7 +56,7 @@ class _Weights(RowBatch):
         self.weights = weights
 
     def resample(self, i: int) -> Data:
-        return replace(self.data.copy(), emphasis=self.weights[i].copy())
+        return replace(self.data.copy(), scheme_weights=self.weights[i].copy())
 
     def stack(self, part: slice, arrays: Arrays) -> Stack:
         stack, drawn = arrays.gather(), self.weights[part, :, None]

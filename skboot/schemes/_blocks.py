@@ -128,6 +128,10 @@ class BlockPlan(Plan):
 
 
 def _overlapping_covariance(influence: Array, h: int) -> Array:
+    """S'S / (h (1 - h / n)), where S, (n, k), sums each circular run of h rows.
+
+    It is the circular block bootstrap's covariance (Politis and Romano 1992).
+    """
     n = len(influence)
     sums = BlockTable(influence - influence.mean(axis=0), h).windows
     return sums.T @ sums / (h * (1 - h / n))

@@ -11,7 +11,7 @@ from .._checks import Array, check_integer, is_auto
 from .._data.dataset import Data, refuse
 from .._resamples.batch import RowBatch, Table, tally
 from .._resamples.chunks import parts
-from .._resamples.plan import Combination, Plan
+from .._resamples.plan import JackknifeFactors, Plan
 from ._base import JACKKNIFE_INTERVALS, Model, Scheme
 from ._block_length import choose_block_length
 from ._calendar import calendar_notes
@@ -59,7 +59,7 @@ class LeaveOutPlan(Plan):
     interval = "t"
     methods = JACKKNIFE_INTERVALS
     takes_n_resamples = True
-    combination: Combination
+    jackknife_factors: JackknifeFactors
 
     def __init__(self, data: Data, units: Units, d: int = 1, most: int = 0) -> None:
         super().__init__(data)
@@ -82,7 +82,7 @@ class LeaveOutPlan(Plan):
         self.leaves_out_one_row = d == 1 and units.codes is None
         self.chunk_size = self.chunk_for(d if self.exact else units.count)
         factor = (sizes - d) / d
-        self.combination = Combination(stratum, factor, factor)
+        self.jackknife_factors = JackknifeFactors(stratum, factor, factor)
 
     def _enumerate(self, sizes: Array, most: int) -> tuple[Array | None, Array]:
         """The subsets, or None if they are to be drawn, and the stratum of each."""
@@ -101,7 +101,7 @@ class LeaveOutPlan(Plan):
         if self.subsets is not None:
             dropped = self.subsets[start : start + size]
         else:
-            strata = self.combination.strata[start : start + size]
+            strata = self.jackknife_factors.strata[start : start + size]
             dropped = np.array(
                 [rng.choice(self.strata[s], self.d, replace=False) for s in strata]
             )
@@ -139,7 +139,9 @@ class LeaveBlockOutPlan(Plan):
         self.label = f"leave a block of {h} out of {n:,} rows"
         wraps = (np.arange(n) > n - h).astype(np.intp)
         factor, share = (n - h) / h, np.bincount(wraps) / n
-        self.combination = Combination(wraps, np.array([factor, 0]), factor * share)
+        self.jackknife_factors = JackknifeFactors(
+            wraps, np.array([factor, 0]), factor * share
+        )
 
     def draw(self, start: int, size: int, rng: np.random.Generator) -> LeaveOutBatch:
         n = self.data.n

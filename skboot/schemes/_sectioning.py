@@ -5,7 +5,7 @@ import numpy as np
 from .._checks import Array, check_integer
 from .._data.dataset import Data
 from .._resamples.batch import CountBatch, RowBatch
-from .._resamples.plan import Combination, Plan
+from .._resamples.plan import JackknifeFactors, Plan
 from ._base import JACKKNIFE_INTERVALS, Model, Scheme
 from ._units import Units
 
@@ -63,7 +63,7 @@ class SectionPlan(Plan):
         self.unit, self.n_units = units.name, units.count
         self.label = f"{k} sections of {units.describe()}"
         factor = np.array([1 / (k - 1)])
-        self.combination = Combination(np.zeros(k, np.intp), factor, factor)
+        self.jackknife_factors = JackknifeFactors(np.zeros(k, np.intp), factor, factor)
 
     def draw(self, start: int, size: int, rng: np.random.Generator) -> RowBatch:
         inside = self.section == np.c_[start : start + size]

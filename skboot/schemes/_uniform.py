@@ -22,8 +22,8 @@ def uniform(rng: np.random.Generator, n: int, shape: tuple[int, int]) -> Array:
     span, size = n**digits, -(-count // digits)
     words = _words(rng, size, "<u4")
     # Words past the last whole multiple of the span would favour small values.
-    spare = np.flatnonzero(words > 2**32 // span * span - 1)
-    words[spare] = rng.integers(span, size=len(spare))
+    rejected = np.flatnonzero(words > 2**32 // span * span - 1)
+    words[rejected] = rng.integers(span, size=len(rejected))
     draws = np.empty((digits, size), dtype=np.intp)
     for row in draws:
         rest = words // np.uint32(n)

@@ -9,7 +9,7 @@ from .._checks import Array
 from .._data.containers import Samples
 from .._data.dataset import Data, refuse
 from .._data.numbers import as_floats, check_numbers, column_names
-from .._data.terms import name_of, read_off, unique_names
+from .._data.terms import apply_statistic, name_of, unique_names
 from .._forms.base import Form, StatisticForm
 from .._forms.statistics.base import Statistic
 from .._resamples.stack import Arrays, Stack
@@ -46,7 +46,7 @@ class BuiltInTarget(Target):
         self.arrays = _arrays(data)
         self.fitted = self._present(self._evaluate(self.arrays.gather()))
         self.name_terms(
-            read_off(statistic, self.fitted),
+            apply_statistic(statistic, self.fitted),
             f"{name_of(statistic)}({built_in.name})" if statistic else built_in.name,
             "Check for a constant column, or a mean of zero in a denominator.",
         )
@@ -70,7 +70,7 @@ class BuiltInTarget(Target):
     def terms(self, fit: Array, data: Data | None) -> Array:
         if self.statistic is None:
             return fit
-        return self.aligner.align(read_off(self.statistic, self._present(fit)))
+        return self.aligner.align(apply_statistic(self.statistic, self._present(fit)))
 
     def _apply_statistic(self, replicates: Array) -> Array:
         """A row on which the function fails is NaN, so refitting reports the cause."""

@@ -27,7 +27,7 @@ def dense_design(X: Any) -> Array | None:
         return None
 
 
-def free_direction(
+def null_direction(
     X: Array, weights: Array | None, intercept: bool, separated: Array | None = None
 ) -> Array:
     """A change of the terms that the fit cannot see, or that improves it for ever."""
@@ -35,7 +35,7 @@ def free_direction(
         weights = ~separated * (1.0 if weights is None else weights)
         if not weights.any():
             raise NoEstimate(SEPARATED)
-    direction = Design(X, weights, intercept).free_direction
+    direction = Design(X, weights, intercept).null_direction
     if separated is not None and separated.any() and direction.all():
         raise NoEstimate(SEPARATED)
     return direction

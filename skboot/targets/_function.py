@@ -10,7 +10,7 @@ from .._checks import Array
 from .._data.containers import Samples, n_rows
 from .._data.dataset import Data
 from .._data.numbers import as_floats
-from .._data.terms import name_of, read_off
+from .._data.terms import apply_statistic, name_of
 from .._forms.base import Form, VectorizedForm
 from .._notes import Note
 from .._resamples.stack import Arrays
@@ -38,7 +38,7 @@ class FunctionTarget(Target):
             )
             self.notes = (Note(text),)
         self.name_terms(
-            read_off(statistic, self.fitted),
+            apply_statistic(statistic, self.fitted),
             name_of(statistic or function),
             "Drop or impute missing values, or use a function that handles them, such as "
             "numpy.nanmean.",
@@ -51,7 +51,7 @@ class FunctionTarget(Target):
         return self.function(*data.arguments, **keywords)
 
     def terms(self, fit: Any, data: Data) -> Array:
-        return self.aligner.align(read_off(self.statistic, fit))
+        return self.aligner.align(apply_statistic(self.statistic, fit))
 
     def arguments(self, fit: Any, data: Data) -> tuple[Any, ...]:
         return data.arguments if self.statistic is None else (fit,)

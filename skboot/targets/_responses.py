@@ -40,10 +40,15 @@ def adjusted_residuals(
 
 
 def for_leverage(form: LinearForm, residuals: Array, groups: Array | None) -> Array:
-    """(I - H)^(-1/2) times the residuals of each row (HC2) or cluster (CR2)."""
+    """(I - H)^(-1/2) times the residuals, (n, outputs), of each row or cluster.
+
+    H is that row's or cluster's block of the hat matrix. Under equal variances the result
+    has the errors' covariance: HC2 (MacKinnon and White 1985), and CR2 (Bell and
+    McCaffrey 2002). With H = U S^2 U', only the directions U need to be inflated.
+    """
     if groups is None:
-        return residuals * _inflation(form.leverage(form.inverse))[:, None]
-    root = np.sqrt(form.mass)[:, None]
+        return residuals * _inflation(form.leverage)[:, None]
+    root = np.sqrt(form.row_weights)[:, None]
     half = root * form.Z @ np.linalg.cholesky(form.inverse)
     scaled = root * residuals
     order = np.argsort(groups, kind="stable")

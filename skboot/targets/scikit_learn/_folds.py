@@ -26,7 +26,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from ..._checks import Array
 from ..._data.containers import n_rows, take_rows
 from ..._data.dataset import Data
-from ..._data.numbers import patternless
+from ..._data.numbers import generic_vector
 from ._structure import nested
 
 Split = tuple[Array, Array]
@@ -132,7 +132,7 @@ def _members(unit: Array, chosen: Array) -> Array:
 def _row_identities(X: Any, y: Any) -> Array:
     """One code for each distinct row."""
     if sparse.issparse(X):
-        X = X.tocsr() @ patternless(2 * X.shape[1]).reshape(-1, 2)
+        X = X.tocsr() @ generic_vector(2 * X.shape[1]).reshape(-1, 2)
     columns = []
     for table in (X,) if y is None else (X, y):
         if not isinstance(table, pd.DataFrame):

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..._checks import Array
 from ..._data.numbers import as_floats
-from .._estimable import dense_design, free_direction
+from .._estimable import dense_design, null_direction
 
 
 def constant_columns(X: Any, intercept: bool) -> tuple[Array, bool]:
@@ -26,7 +26,7 @@ def constant_columns(X: Any, intercept: bool) -> tuple[Array, bool]:
     return constant, bool(level[constant].any())
 
 
-class PenalizedWatch:
+class IdentificationCheck:
     """A penalty gives every coefficient a value, even where the data say nothing.
 
     That happens when a column turns constant, or when indicator columns lose their
@@ -63,4 +63,4 @@ class PenalizedWatch:
             return set()
         block = as_floats(X.tocsr()[:, chosen] if sparse.issparse(X) else X[:, chosen])
         labels = [None, *(names[j] for j in chosen)]
-        return {labels[j] for j in np.flatnonzero(free_direction(block, None, True))}
+        return {labels[j] for j in np.flatnonzero(null_direction(block, None, True))}

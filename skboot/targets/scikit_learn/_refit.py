@@ -73,7 +73,9 @@ class Refitter:
                 # With the data's own levels, codes and baselines cannot shift.
                 blank.categories = list(fitted.categories_)
 
-    def fit(self, data: Data, seed: int, *, full: bool = False, watch: bool = False) -> Fit:
+    def fit(
+        self, data: Data, seed: int, *, full: bool = False, record: bool = False
+    ) -> Fit:
         model, unseeded, splitting = deepcopy(
             (self.template, self.unseeded, self.splitting), dict(self.frozen)
         )
@@ -88,24 +90,28 @@ class Refitter:
         ]
         for part, _ in replaced:
             protect(part, data)
-        watcher = _Watcher() if watch and type(model) is Pipeline else None
-        if watcher is not None and model.memory is None:
-            model.steps = [*model.steps[:-1], ("skboot-watcher", watcher), model.steps[-1]]
+        recorder = _DesignRecorder() if record and type(model) is Pipeline else None
+        if recorder is not None and model.memory is None:
+            model.steps = [
+                *model.steps[:-1],
+                ("skboot-recorder", recorder),
+                model.steps[-1],
+            ]
         self.routing.call(model.fit, data)
         for part, cv in replaced:
             part.cv = cv
-        if watcher is None or watcher.seen is None:
+        if recorder is None or recorder.seen is None:
             return Fit(model)
         del model.steps[-2]
-        return Fit(model, watcher.seen)
+        return Fit(model, recorder.seen)
 
 
-class _Watcher(BaseEstimator):
+class _DesignRecorder(BaseEstimator):
     """A step that remembers what passed through it."""
 
     seen: Any = None
 
-    def fit(self, X: Any, y: Any = None) -> _Watcher:
+    def fit(self, X: Any, y: Any = None) -> _DesignRecorder:
         self.seen = X
         return self
 

@@ -14,13 +14,13 @@ from sklearn.base import is_regressor
 from ..._checks import Array
 from ..._data.dataset import Data
 from ..._data.numbers import as_floats, column_names
-from ..._data.terms import read_off
+from ..._data.terms import apply_statistic
 from ..._forms.design import Design
 from ..._forms.linear import LinearForm, least_squares
 from ..._notes import Note
 from ...exceptions import ReliabilityWarning
 from .._base import BaseModelTarget
-from .._estimable import dense_design, free_direction
+from .._estimable import dense_design, null_direction
 from .._responses import adjusted_residuals
 from ._components import components_of, reorder
 from ._linear import (
@@ -36,7 +36,7 @@ from ._parameters import (
     is_softmax,
     natural_attribute,
 )
-from ._penalized import PenalizedWatch
+from ._penalized import IdentificationCheck
 from ._refit import Fit, Refitter
 from ._responses import dependence_of, least_squares_stand_in, sampler_of
 from ._separation import separated_in
@@ -67,7 +67,7 @@ class ModelTarget(BaseModelTarget):
         self.unpenalized = hasattr(self.last, "coef_") and is_unpenalized(self.last)
         self._forms: dict[bool, LinearForm | None] = {}
         self.lost_rank = False
-        self.watch: PenalizedWatch | None = None
+        self.identification: IdentificationCheck | None = None
 
         attribute = natural_attribute(self.last)
         if statistic is None and attribute is None:
@@ -122,7 +122,7 @@ class ModelTarget(BaseModelTarget):
         if attribute == "coef_" and not self.unpenalized and features.names:
             design = self._design(full, self.data)
             if design is not None and design.shape[1] == len(features.names):
-                self.watch = PenalizedWatch(design, features.names, intercept)
+                self.identification = IdentificationCheck(design, features.names, intercept)
 
     def _check_rank(self, design: Any) -> None:
         """LinearRegression drops directions that are small in the data's own units."""
@@ -157,7 +157,9 @@ class ModelTarget(BaseModelTarget):
             self.notes += (Note(text),)
 
     def fit(self, data: Data, seed: int) -> Fit:
-        return self.refitter.fit(data, seed, watch=self.unpenalized or bool(self.watch))
+        return self.refitter.fit(
+            data, seed, record=self.unpenalized or bool(self.identification)
+        )
 
     def arguments(self, fit: Fit, data: Data) -> tuple[Any, ...]:
         return (fit.model, *data.arguments)
@@ -167,7 +169,7 @@ class ModelTarget(BaseModelTarget):
 
     def terms(self, fit: Fit, data: Data) -> Array:
         steps, last = unwrap(fit.model)
-        free = self._free_direction(fit, last, data) if self.unpenalized else None
+        free = self._null_direction(fit, last, data) if self.unpenalized else None
         if self.reader is None:
             return self._statistic_terms(fit.model, last, free)
         features = self.reader.features(steps, last, self.inputs)
@@ -176,11 +178,11 @@ class ModelTarget(BaseModelTarget):
         if free is not None:
             labels = [None] * has_intercept(last) + (features.names or [])
             lost = {label for label, moves in zip(labels, free) if moves}
-        elif self.watch is not None and features.names and hasattr(last, "coef_"):
+        elif self.identification is not None and features.names and hasattr(last, "coef_"):
             design = self._design(fit, data)
             if data.weights is not None:
                 design = design[np.flatnonzero(data.weights)]
-            lost = self.watch.lost(design, features.names)
+            lost = self.identification.lost(design, features.names)
         if lost:
             grid.values[:, [column in lost for column in grid.columns]] = np.nan
         values = grid.aligned(self.grid)
@@ -195,7 +197,7 @@ class ModelTarget(BaseModelTarget):
         named = isinstance(self.statistic, str)
         if named and not hasattr(model, self.statistic.partition(".")[0]):
             model = unwrap(model)[1]
-        return read_off(self.statistic, model)
+        return apply_statistic(self.statistic, model)
 
     def _statistic_terms(self, model: Any, last: Any, free: Array | None) -> Array:
         reference = components_of(self.last)
@@ -221,7 +223,7 @@ class ModelTarget(BaseModelTarget):
             design = transform(steps, data.copy().X if steps else data.X)
         return design.tocsr() if sparse.issparse(design) else dense_design(design)
 
-    def _free_direction(self, fit: Fit, last: Any, data: Data) -> Array | None:
+    def _null_direction(self, fit: Fit, last: Any, data: Data) -> Array | None:
         singular = getattr(last, "singular_", None)
         full = singular is not None and last.rank_ == last.n_features_in_
         if full and last.singular_[-1] > 1e-7 * last.singular_[0]:
@@ -237,7 +239,7 @@ class ModelTarget(BaseModelTarget):
         )
         if weights is not None and not weights.all():
             X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
-        free = free_direction(X, weights, intercept, separated_in(last, X, y))
+        free = null_direction(X, weights, intercept, separated_in(last, X, y))
         return free if free.any() else None
 
     def form(self, fixed_design: bool = False) -> LinearForm | None:

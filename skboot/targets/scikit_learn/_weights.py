@@ -33,10 +33,10 @@ class Routing:
     def call(self, fit: Callable[..., Any], data: Data) -> Any:
         """Call `fit` or `fit_transform` of the model, or of a copy of it."""
         keywords = {**data.params, **data.row_params}
-        routed = self.routed and data.emphasis is None
-        if data.emphasis is not None:
+        routed = self.routed and data.scheme_weights is None
+        if data.scheme_weights is not None:
             *earlier, last = every_weight_name(self.model)
-            keywords |= dict.fromkeys(earlier, data.emphasis)
+            keywords |= dict.fromkeys(earlier, data.scheme_weights)
             keywords[last] = data.total_weights * keywords.get(last, 1)
         elif data.weights is not None and self.weight_name is not None:
             keywords["sample_weight" if routed else self.weight_name] = data.weights

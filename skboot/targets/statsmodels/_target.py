@@ -15,13 +15,13 @@ import pandas as pd
 from ..._checks import Array, listing
 from ..._data.dataset import Data
 from ..._data.numbers import as_floats
-from ..._data.terms import read_off, unique_names
+from ..._data.terms import apply_statistic, unique_names
 from ..._forms.design import Design
 from ..._forms.linear import LinearForm
 from ..._notes import Note
 from ..._resamples.computable import NoEstimate
 from .._base import BaseModelTarget, score_products
-from .._estimable import free_direction, separated_rows
+from .._estimable import null_direction, separated_rows
 from .._responses import FamilySampler, adjusted_residuals
 from ._input import (
     DISCRETE,
@@ -82,7 +82,7 @@ class StatsmodelsTarget(BaseModelTarget):
             self.names = unique_names([*names, "alpha"][: len(params)])
             self.estimate = np.where(np.isnan(own.params), np.nan, params)
         else:
-            self.name_statistic(read_off(statistic, self.fitted))
+            self.name_statistic(apply_statistic(statistic, self.fitted))
             self._check_statistic(own)
 
     def _check_reproduces(self, own: Array, params: Array) -> None:
@@ -114,7 +114,7 @@ class StatsmodelsTarget(BaseModelTarget):
         return {**vars(self), "fitted": None}
 
     def fit(self, data: Data, seed: int) -> _Fit:
-        mass = self._mass(data)
+        mass = self._row_weights(data)
         design = Design(data.X, mass, False)
         columns = np.arange(data.X.shape[1])
         if design.deficient and self.statistic is None:
@@ -122,7 +122,7 @@ class StatsmodelsTarget(BaseModelTarget):
         elif design.deficient and not self.deficient:
             raise NoEstimate("A column is constant or collinear in the resample.")
         X = data.X[:, columns]
-        free = design.free_direction
+        free = design.null_direction
         try:
             result = self._build(data, X).fit(**self.options)
         except np.linalg.LinAlgError:
@@ -159,10 +159,10 @@ class StatsmodelsTarget(BaseModelTarget):
         X, y = data.X[used], _proportions(data)[used]
         mean = np.nan_to_num(mean[used], nan=0.5)
         rows = separated_rows(X, False, y, mean, self.family == "binomial")
-        return free_direction(X, mass[used], False, rows) if rows.any() else None
+        return null_direction(X, mass[used], False, rows) if rows.any() else None
 
     @staticmethod
-    def _mass(data: Data) -> Array:
+    def _row_weights(data: Data) -> Array:
         """Each row's total weight in the likelihood."""
         mass = data.y.sum(axis=1) if data.y.ndim == 2 else np.ones(data.n)
         for name in ("freq_weights", "var_weights"):
@@ -172,7 +172,7 @@ class StatsmodelsTarget(BaseModelTarget):
     def terms(self, fit: _Fit, data: Data) -> Array:
         if self.statistic is None:
             return fit.params
-        return self.aligner.align(read_off(self.statistic, fit.result))
+        return self.aligner.align(apply_statistic(self.statistic, fit.result))
 
     def arguments(self, fit: _Fit, data: Data) -> tuple[Any, ...]:
         return (fit.result,)
@@ -196,7 +196,7 @@ class StatsmodelsTarget(BaseModelTarget):
         offset = data.row_params.get("offset", np.zeros(data.n))
         offset = offset + np.log(data.row_params.get("exposure", 1))
         y = _proportions(data)[:, None]
-        return LinearForm(data.X, y, self._mass(data), False, 0, self.family, offset)  # type: ignore[arg-type]
+        return LinearForm(data.X, y, self._row_weights(data), False, 0, self.family, offset)  # type: ignore[arg-type]
 
     def check_reweighting(self) -> None:
         if self.label not in ("OLS", "WLS", "GLM"):
@@ -206,7 +206,7 @@ class StatsmodelsTarget(BaseModelTarget):
             )
 
     def _predict(self, train: Data, test: Data) -> Array:
-        mass = np.sqrt(self._mass(train))
+        mass = np.sqrt(self._row_weights(train))
         params = np.linalg.lstsq(train.X * mass[:, None], train.y * mass, rcond=None)[0]
         return test.X @ params[:, None]
 
