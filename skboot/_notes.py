@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from .exceptions import SkbootWarning
 
@@ -15,6 +16,17 @@ class Note:
 
     text: str
     category: type[SkbootWarning] | None = None
+
+
+class Symptom(Enum):
+    """Signs of failure in the replicates, which some schemes show by design."""
+
+    PILE_UP = auto()
+    """Many replicates equal the estimate, and the rest lie to one side of it."""
+    BIAS = auto()
+    """Their mean lies far from the estimate."""
+    LONG_INTERVAL = auto()
+    """The interval is far longer than the standard error suggests."""
 
 
 def warn_once(notes: Iterable[Note]) -> None:

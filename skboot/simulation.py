@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ._analysis.findings import check_failures
 from ._analysis.options import Options
 from ._analysis.progress import Progress
-from ._analysis.runner import Job, run
+from ._analysis.runner import Job, check_failures, run
 from ._checks import Array, check_integer, is_integer, listing
 from ._data.dataset import Data
 from ._data.terms import unique_names
-from ._resamples.batch import Batch
+from ._resamples.batch import Batch, View
 from ._resamples.computable import Computable
 from ._resamples.plan import Plan
 from ._resamples.seeds import check_seed, separate_seed
@@ -180,7 +179,7 @@ def _draw(population: Any, n: int, rng: np.random.Generator) -> Data:
 
 
 class _Population(Plan):
-    moves = "data"
+    views = View.NONE
 
     def __init__(self, population: Any, n: int) -> None:
         super().__init__(Data(np.empty((n, 0))))

@@ -1,45 +1,57 @@
-"""What a fit has to say about how it went."""
+"""The last stage: what a fit has to say about how it went."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from .._checks import listing
-from .._data.numbers import numeric_columns
-from .._notes import Note
+from .._forms.base import Formula
+from .._notes import Note, Symptom
 from .._resamples.plan import Plan
 from ..exceptions import (
     MissingTermWarning,
-    ReliabilityWarning,
-    ResampleError,
     ResampleWarning,
 )
-from ..inference._diagnostics import rough_jackknife
+from ..inference._diagnostics import diagnose, length_notes, tail_notes
+from ..inference._inference import Defaults
+from ..inference._intervals import STUDENTIZED
 from ..inference._replication import Replication
+from ..inference._variance import VarianceRule
 from ..targets import Target
-from .options import Options
-from .progress import Progress
-from .runner import Job, Outcome, run
-
-TOO_FEW = {"clusters": 8, "blocks": 5}
+from .choice import Method
+from .resampling import Run
+from .runner import Outcome
 
 
-def check_failures(outcome: Outcome, needed: int = 0) -> None:
-    """Raise if most resamples ended in errors, or fewer than `needed` gave numbers."""
-    if 2 * outcome.n_errors > outcome.size or outcome.size - outcome.n_failed < needed:
-        raise ResampleError(
-            f"{outcome.n_failed:,} of {outcome.size:,} resamples failed, too many for a "
-            'result. Pass on_failure="raise" to see where, and strata= if a rare class '
-            f"or level is to blame. The first cause: {outcome.cause}"
-        )
+def header(plan: Plan, run: Run) -> tuple[tuple[str, str], ...]:
+    """The summary's first lines."""
+    outcome, rule = run.outcome, run.replication.rule
+    count = f"{outcome.size:,}" + (" (all)" if plan.exact else "")
+    if outcome.n_failed:
+        count += f", of which {outcome.n_failed:,} failed"
+    lines = (("Scheme", plan.label), ("Resamples", count))
+    return lines if rule.label == VarianceRule.label else (*lines, ("Variance", rule.label))
 
 
-def run_checked(job: Job, count: int, options: Options) -> Outcome:
-    """Run a fixed number of resamples, and raise if too many of them fail."""
-    with Progress(options.progress) as progress:
-        outcome = run(job, count, n_jobs=options.n_jobs, progress=progress)
-    check_failures(outcome, needed=2)
-    return outcome
+def report(
+    target: Target,
+    plan: Plan,
+    method: Method,
+    run: Run,
+    replication: Replication,
+    defaults: Defaults,
+) -> list[Note]:
+    names, interval = target.names, defaults.method
+    notes = list(failure_notes(run.outcome, run.lost))
+    if replication.moments is None:  # Otherwise the replicates are only quantiles.
+        notes += _missing_notes(replication, target, run.outcome.n_failed)
+    notes += [*plan.review(), *target.review(plan, replication)]
+    unselected = target.unselected(replication.replicates)
+    may_use_time = plan.serial and not isinstance(method.form, Formula)
+    notes += diagnose(replication, names, interval, unselected, plan.expects, may_use_time)
+    if interval in STUDENTIZED and not plan.expects(Symptom.LONG_INTERVAL):
+        notes += length_notes(replication, names, defaults.procedure(replication))
+    return [*notes, *tail_notes(replication, interval, (1 - defaults.level) / 2)]
 
 
 def failure_notes(outcome: Outcome, lost: float) -> Iterator[Note]:
@@ -60,7 +72,7 @@ def failure_notes(outcome: Outcome, lost: float) -> Iterator[Note]:
         yield Note(text, ResampleWarning)
 
 
-def missing_notes(
+def _missing_notes(
     replication: Replication, target: Target, n_failed: int
 ) -> Iterator[Note]:
     names, unknown = np.array(target.names), np.isnan(replication.estimate)
@@ -79,45 +91,3 @@ def missing_notes(
             f"the results rest on the others. {target.missing_hint}"
         )
         yield Note(text, MissingTermWarning)
-
-
-def scheme_notes(replication: Replication, plan: Plan, target: Target) -> Iterator[Note]:
-    if target.expects_dependence and plan.unit == "rows":
-        text = (
-            "The result's cov_type allows for dependent rows, but single rows were "
-            "resampled. Pass groups= to fit, or use BlockBootstrap."
-        )
-        yield Note(text, ReliabilityWarning)
-    if plan.n_units < TOO_FEW.get(plan.unit, 0):
-        remedy = "shorter blocks"
-        if plan.unit == "clusters":
-            remedy = "the cluster wild test of ResidualBootstrapRegressor"
-        text = (
-            f"With only {plan.n_units} {plan.unit}, standard errors are rough and "
-            f"intervals may not keep their level. Get more data, or try {remedy}."
-        )
-        yield Note(text, ReliabilityWarning)
-    if target.serial and not plan.serial:
-        text = (
-            f"This scheme takes the rows to be independent, which destroys what "
-            f"{target.label} measures. Use BlockBootstrap or AutoregressiveBootstrap."
-        )
-        yield Note(text, ReliabilityWarning)
-    if plan.leaves_out_one_row and not target.smooth and _looks_rough(replication, target):
-        text = (
-            "The statistic is not smooth, like a quantile, so leaving out one row gives "
-            "an unreliable standard error (often 0). Use BootstrapVariance, or pass "
-            f"delete={int(plan.data.n**0.5) + 1} or more."
-        )
-        yield Note(text, ReliabilityWarning)
-
-
-def _looks_rough(replication: Replication, target: Target) -> bool:
-    if target.smooth is not None:
-        return not target.smooth
-    if target.sparse_terms or not (rough := rough_jackknife(replication)).any():
-        return False
-    # A share or a count also has few values, but only if the data are as discrete.
-    columns = [numeric_columns(part)[:2000] for part in target.data.arguments]
-    varied = max(len(np.unique(part, axis=0)) for part in columns) > 4
-    return varied and bool((rough & (replication.std_error > 0)).any() or rough.all())

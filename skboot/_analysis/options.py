@@ -54,6 +54,11 @@ class Options:
             )
 
     @property
+    def requested(self) -> int | None:
+        """The number of resamples, unless it is left to "auto"."""
+        return None if is_auto(self.n_resamples) else int(self.n_resamples)
+
+    @property
     def raises(self) -> bool:
         return self.on_failure == "raise"
 

@@ -29,6 +29,7 @@ from .._resamples.plan import Plan
 from .._resamples.seeds import MODEL_SEEDS, Stream, generator
 from ..exceptions import ResampleError
 from ..kernels import Kernel, Shortcut
+from .options import Options
 from .progress import Progress
 
 WORTH_THREADS = 0.08
@@ -124,6 +125,24 @@ def run(
             for part in _in_parallel(job, _tasks(job, chunks, workers), n_jobs):
                 outcome.extend(part)
                 progress.advance(part.size)
+    return outcome
+
+
+def check_failures(outcome: Outcome, needed: int = 0) -> None:
+    """Raise if most resamples ended in errors, or fewer than `needed` gave numbers."""
+    if 2 * outcome.n_errors > outcome.size or outcome.size - outcome.n_failed < needed:
+        raise ResampleError(
+            f"{outcome.n_failed:,} of {outcome.size:,} resamples failed, too many for a "
+            'result. Pass on_failure="raise" to see where, and strata= if a rare class '
+            f"or level is to blame. The first cause: {outcome.cause}"
+        )
+
+
+def run_checked(job: Job, count: int, options: Options) -> Outcome:
+    """Run a fixed number of resamples, and raise if too many of them fail."""
+    with Progress(options.progress) as progress:
+        outcome = run(job, count, n_jobs=options.n_jobs, progress=progress)
+    check_failures(outcome, needed=2)
     return outcome
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,20 +18,53 @@ from .._resamples.chunks import parts
 from .._resamples.computable import Computable
 from .._resamples.plan import Plan
 from .._resamples.seeds import Stream, generator
-from .._resamples.stack import Arrays, Stack
+from .._resamples.stack import Arrays
 from ..inference._quantiles import average
-from ..inference._replication import Replication
+from ..inference._replication import Replication, Studentizer
 from ..schemes._base import Scheme
+from ..schemes._leave_out import LeaveOutPlan
+from ..schemes._units import Units
 from ..targets import Target
-from .runner import Job, run
+from .choice import Method, Studentizing
+from .engine import Engine
+from .runner import Job, Outcome, run
 
 INNER_RESAMPLES = 50
 MOST_COVARIANCES = 30
 """Up to this many terms, each resample's whole covariance is kept for contrasts."""
 
 
+class StandardErrors:
+    """A source of each resample's standard errors. This base gives none."""
+
+    def attach(self, job: Job) -> Job:
+        """The job that computes them beside the replicates."""
+        return job
+
+    def collect(self, outcome: Outcome, replication: Replication) -> Studentizer | None:
+        """Read them from what that job gave."""
+        return None
+
+    def target_fits(self, outcome: Outcome) -> list[Any]:
+        """The fits that it kept, as the target made them."""
+        return outcome.fits
+
+
+def standard_errors(
+    engine: Engine, scheme: Scheme, plan: Plan, method: Method
+) -> StandardErrors:
+    if method.studentizing is Studentizing.REFITS:
+        return WithStandardErrors(engine.target, scheme, engine.options.std_error)
+    if method.studentizing is Studentizing.LINEARIZED:
+        rows = LeaveOutPlan(plan.data, Units(plan.data.n, None, None))
+        return ByFormula(_linearized(engine.values(rows)), plan)
+    if method.studentizing is Studentizing.FORMULA and method.formula is not None:
+        return ByFormula(method.formula, plan)
+    return StandardErrors()
+
+
 @dataclass(frozen=True)
-class ByFormula:
+class ByFormula(StandardErrors):
     """Covariances from influence values, added up over what the scheme resamples.
 
     They are the same whichever engine computes the replicates.
@@ -48,22 +81,25 @@ class ByFormula:
             len(wanted), max(arrays.X.size, self.formula.data_influence.size)
         ):
             chosen = slice(wanted.start + piece.start, wanted.start + piece.stop)
-            each.append(self._kept(self._covariances(batch.stack(chosen, arrays))))
+            stack = batch.stack(chosen, arrays)
+            each.append(self._kept(self.plan.resample_covariances(self.formula, stack)))
         return np.concatenate(each)
 
-    def of_data(self) -> Array:
+    def _of_data(self) -> Array:
         """Like one resample's row, for the data themselves."""
-        if self.plan.pooled:
-            return self._kept(self.formula.pooled_covariance(self.formula.arrays.gather()))
-        return self._kept(self.plan.covariance(self.formula.data_influence)[None])
+        return self._kept(self.plan.data_covariance(self.formula)[None])
 
-    def _covariances(self, stack: Stack) -> Array:
-        if self.plan.pooled:
-            return self.formula.pooled_covariance(stack)
-        influence = self.formula.influence(stack)
-        if stack.ends is not None:
-            influence = _unit_totals(influence, stack.ends)
-        return self.plan.resample_covariance(influence)
+    def attach(self, job: Job) -> Job:
+        return replace(job, auxiliaries={**job.auxiliaries, "covariance": self})
+
+    def covariances(self, outcome: Outcome) -> Array:
+        """Of the data, and then of each resample."""
+        with np.errstate(all="ignore"):
+            return np.concatenate([self._of_data(), outcome.auxiliary("covariance")])
+
+    def collect(self, outcome: Outcome, replication: Replication) -> Studentizer:
+        kept = self.covariances(outcome)
+        return Studentizer.of(kept) if kept.ndim == 3 else Studentizer(np.sqrt(kept))
 
     def _kept(self, covariances: Array) -> Array:
         if self.contrast is not None:
@@ -73,23 +109,13 @@ class ByFormula:
         return np.diagonal(covariances, axis1=1, axis2=2).copy()
 
 
-def linearized(left_out: Array) -> Formula:
+def _linearized(left_out: Array) -> Formula:
     """The formula of the mean that approximates a statistic, from its jackknife."""
     pseudo_values = np.nan_to_num(average(left_out) - left_out) * (len(left_out) - 1)
     return StatisticForm(Mean(), Arrays(pseudo_values))
 
 
-def _unit_totals(influence: Array, ends: Array) -> Array:
-    b, m, k = influence.shape
-    ends = np.broadcast_to(ends, (b, ends.shape[1]))
-    lengths = np.diff(ends, axis=1, prepend=0)
-    starts = ends - lengths + m * np.arange(b)[:, None]
-    totals = np.zeros((*ends.shape, k))
-    totals[lengths > 0] = np.add.reduceat(influence.reshape(-1, k), starts[lengths > 0])
-    return totals
-
-
-class WithStandardErrors(Computable):
+class WithStandardErrors(Computable, StandardErrors):
     """A target whose terms are followed by their standard errors."""
 
     def __init__(
@@ -107,6 +133,16 @@ class WithStandardErrors(Computable):
                     f"std_error must return {len(target.names)} non-negative number(s), "
                     f"one for each term, but returned {self.std_error}."
                 )
+
+    def attach(self, job: Job) -> Job:
+        return replace(job, target=self)
+
+    def collect(self, outcome: Outcome, replication: Replication) -> Studentizer:
+        own = replication.std_error if self.std_error is None else self.std_error
+        return Studentizer(np.vstack([own, np.vstack(outcome.values)[:, len(own) :]]))
+
+    def target_fits(self, outcome: Outcome) -> list[Any]:
+        return [fit for fit, _ in outcome.fits]
 
     def nothing_estimated(self) -> Exception:
         return self.target.nothing_estimated()

@@ -10,22 +10,29 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._resamples.plan import Plan
+from .._resamples.batch import View
 from .._resamples.stack import Arrays, Stack
 from .statistics.base import Statistic
 from .statistics.series import Autoregression
 
 
 class Form:
-    def formula(self, plan: Plan) -> Formula | None:
-        """The influence function, if one is known that suits the plan."""
+    """A target's mathematics. A kernel recognizes the kinds of form that it can compute."""
+
+    def formula(self) -> Formula | None:
+        """The influence function of the terms, if it is known."""
         return None
 
 
 class Formula(Form):
-    interval: str
-    """The default interval on small samples."""
+    """A form that knows its influence function, and so each resample's standard error."""
+
     arrays: Arrays
+    """What is stacked for it."""
+    views = View.STACK
+    """The kinds of stack that it can read."""
+    serially_uncorrelated = False
+    """Whether its influence values are so even in a dependent series."""
 
     def influence(self, stack: Stack) -> Array:
         """Each row's first-order part in each term's error: (b, m, k)."""
@@ -45,6 +52,8 @@ class Formula(Form):
 class StatisticForm(Formula):
     """A built-in statistic, perhaps followed by a function of its value."""
 
+    views = View.STACK | View.VALUES
+
     def __init__(
         self,
         statistic: Statistic,
@@ -52,14 +61,10 @@ class StatisticForm(Formula):
         outer: Callable[[Array], Array] | None = None,
     ) -> None:
         self.statistic, self.arrays, self.outer = statistic, arrays, outer
-        self.interval = statistic.interval
+        self.serially_uncorrelated = isinstance(statistic, Autoregression)
 
-    def formula(self, plan: Plan) -> Formula | None:
-        # Rows of a simulated series are dependent, and come in no blocks.
-        unblocked = plan.serial and plan.moves == "values"
-        if unblocked and not isinstance(self.statistic, Autoregression):
-            return None
-        return self if self.outer is None and plan.moves in ("rows", "values") else None
+    def formula(self) -> Formula | None:
+        return self if self.outer is None else None
 
     def influence(self, stack: Stack) -> Array:
         return self.statistic.influence(stack)

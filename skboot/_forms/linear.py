@@ -10,7 +10,6 @@ import numpy as np
 
 from .._checks import Array
 from .._resamples.chunks import parts
-from .._resamples.plan import Plan
 from .._resamples.stack import Arrays, Stack
 from .base import Form, Formula
 from .design import Design
@@ -52,8 +51,6 @@ class LinearForm(Formula):
     """Whether the deviance is divided by the sum of the weights."""
     scaler: tuple[bool, bool] | None = None
     """Whether each resample's columns are first (centred, scaled)."""
-
-    interval = "symmetric"
 
     @cached_property
     def design(self) -> Design:
@@ -128,10 +125,9 @@ class LinearForm(Formula):
             b, -1
         )
 
-    def formula(self, plan: Plan) -> Formula | None:
+    def formula(self) -> Formula | None:
         plain = self.family == "gaussian" and self.scaler is None
-        usable = plain and plan.moves in ("rows", "responses") and self.to_terms.size
-        return self if usable else None
+        return self if plain and self.to_terms.size else None
 
     @cached_property
     def arrays(self) -> Arrays:  # type: ignore[override]

@@ -1,12 +1,13 @@
 """One chunk of resamples: the seam between schemes and whatever consumes their draws.
 
-A `Batch` can be read in three ways: one `Data` at a time, for refitting; as counts or
-sums over rows, for kernels; or as a `Stack` of arrays, for vectorized statistics and
-standard error formulas.
+Any `Batch` can be read one `Data` at a time, for refitting. Most can also be read faster,
+by kernels and standard error formulas, in the ways that `View` lists. Every way shows the
+same draws.
 """
 
 from __future__ import annotations
 
+from enum import Flag, auto
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,26 @@ from .._checks import Array
 from .._data.dataset import Data
 from .chunks import CHUNK, parts
 from .stack import Arrays, Stack
+
+
+class View(Flag):
+    """The faster ways to read a batch. A plan declares those that its batches offer."""
+
+    NONE = 0
+    SUMS = auto()
+    """`RowBatch.sums` and `sizes`: each resample's sums of any features of the rows."""
+    COUNTS = auto()
+    """`RowBatch.counts`, as the whole number of copies of each row."""
+    WEIGHTS = auto()
+    """`RowBatch.counts`, as positive weights. Every row is there just once."""
+    LEFT_OUT = auto()
+    """`RowBatch.left_out`: each resample is the data without one row."""
+    RESPONSES = auto()
+    """As a `ResponseBatch`: X is the data's own, and y is fitted values plus noise."""
+    STACK = auto()
+    """`Batch.stack`, as rows gathered from any arrays that have the data's rows."""
+    VALUES = auto()
+    """`Batch.stack`, as new numbers in place of the data's own columns."""
 
 
 def tally(draws: Array, n: int) -> Array:
@@ -43,16 +64,18 @@ class Table:
 
 
 class Batch:
-    """One chunk of resamples."""
+    """One chunk of `size` resamples of `data`. A `part` is a slice of them."""
 
     def __init__(self, data: Data, size: int) -> None:
         self.data = data
         self.size = size
 
     def resample(self, i: int) -> Data:
+        """Resample i of the batch, as a new object that a target may change."""
         raise NotImplementedError
 
     def stack(self, part: slice, arrays: Arrays) -> Stack:
+        """These resamples of the arrays, side by side."""
         raise NotImplementedError
 
     def probabilities(self) -> Array | None:
@@ -61,9 +84,10 @@ class Batch:
 
 
 class RowBatch(Batch):
-    """Resamples made of the data's own rows."""
+    """Resamples made of the data's own rows. A subclass must implement `rows`."""
 
     def rows(self, i: int) -> Array:
+        """The position in the data of each row of resample i."""
         raise NotImplementedError
 
     def matrix(self, part: slice) -> Array:
@@ -90,12 +114,16 @@ class RowBatch(Batch):
         return self.data.n
 
     def left_out(self) -> Array:
-        """The row that each resample lacks, if the plan `leaves_out_one_row`."""
+        """The row that each resample lacks, under `View.LEFT_OUT`."""
         raise NotImplementedError
 
 
 class CountBatch(RowBatch):
-    """Resamples given as the number of copies of each row, which keep their order."""
+    """Resamples given as the number of copies of each row, which keep their order.
+
+    `copies` holds integers, in the shape (resamples, n). Its rows may have different sums.
+    It offers `View.SUMS` and `View.COUNTS`. For clusters, see `UnitCountBatch`.
+    """
 
     def __init__(self, data: Data, copies: Array) -> None:
         super().__init__(data, len(copies))

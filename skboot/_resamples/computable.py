@@ -14,11 +14,16 @@ class NoEstimate(ValueError):
 
 
 class Computable:
-    """All that the runner asks of a target."""
+    """All that the runner asks of a target. It is sent to workers, so it must pickle."""
 
     estimate: Array
+    """The terms on the full data, shape (k,). NaN marks one that has no estimate."""
 
     def fit(self, data: Data, seed: int) -> Any:
+        """Fit one resample, which may be changed. Any randomness must come from `seed`.
+
+        An exception makes it a failed resample. The result goes to `terms`.
+        """
         raise NotImplementedError
 
     def terms(self, fit: Any, data: Data) -> Array:

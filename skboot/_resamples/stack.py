@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from .._checks import Array
 
 
@@ -39,6 +41,18 @@ class Stack:
         if self.weights is None:
             return values.mean(axis=1, keepdims=True)
         return (values * self.share).sum(axis=1, keepdims=True)
+
+    def unit_totals(self, values: Array) -> Array:
+        """Add values of shape (b, m, k) up within each cluster or block: (b, units, k)."""
+        if self.ends is None:
+            return values
+        b, m, k = values.shape
+        ends = np.broadcast_to(self.ends, (b, self.ends.shape[1]))
+        lengths = np.diff(ends, axis=1, prepend=0)
+        starts = ends - lengths + m * np.arange(b)[:, None]
+        totals = np.zeros((*ends.shape, k))
+        totals[lengths > 0] = np.add.reduceat(values.reshape(-1, k), starts[lengths > 0])
+        return totals
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.options import Options
-from .._analysis.stages import Analysis
+from .._analysis.stages import Analysis, analyse
 from .._checks import check_integer, is_auto, is_integer
 from .._data.arguments import make_data
 from .._data.dataset import Data
@@ -130,15 +130,15 @@ class AutoregressiveBootstrap(BaseResampler):
             return Autoregressive(len(target.names) - 1)
         return Autoregressive(self._order(target.data))
 
-    def _own_results(self, analysis: Analysis) -> dict[str, Any]:
-        plan, seed = analysis.plan, analysis.seed
+    def _own_results(self, target: Target, analysis: Analysis, seed: int) -> dict[str, Any]:
+        plan = analysis.plan
         assert isinstance(plan, AutoregressivePlan)
         if not self._of_coefficients():
             target = make_target(
                 Autoregression(plan.order), None, make_data(plan.series), 0
             )
             options = Options(1000, "normal", progress=False, accelerate=False)
-            analysis = Analysis(target, analysis.scheme, options, seed)
+            analysis = analyse(target, Autoregressive(plan.order), options, seed)
         replicates = analysis.replication.replicates
         forecaster = Forecaster(
             plan.coef,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.options import Options
-from .._analysis.stages import Analysis
+from .._analysis.stages import analyse
 from .._data.arguments import make_data
 from .._data.numbers import check_numbers
 from .._resamples.seeds import check_seed
@@ -44,7 +44,7 @@ def bagged_variances(
     n, centred = len(values), values - values.mean()
     target = make_target("mean", None, make_data(np.hstack([centred, centred**2])), 0)
     options = Options(n_resamples, "normal", accelerate=False)
-    analysis = Analysis(target, Independent(), options, check_seed(random_state))
+    analysis = analyse(target, Independent(), options, check_seed(random_state))
     mean, square = analysis.replication.replicates.T
     plain = np.mean(square - mean**2) * n / (n - 1)
     return pd.Series(

@@ -2,18 +2,16 @@
 
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._analysis.options import Options
 from .._analysis.runner import one_blas_thread
-from .._analysis.stages import Analysis
+from .._analysis.stages import Analysis, analyse
 from .._data.dataset import Data
 from .._resamples.seeds import check_seed, model_seed
 from ..inference._distribution import Distribution
 from ..inference._inference import Inference
-from ..inference._quantiles import average
 from ..report._display import Display
 from ..report._summary import Summary
 from ..schemes._base import Scheme
@@ -56,7 +54,7 @@ class BaseResampler(Wrapper):
     def _fits_to_keep(self, target: Target) -> int:
         return 0
 
-    def _own_results(self, analysis: Analysis) -> dict[str, Any]:
+    def _own_results(self, target: Target, analysis: Analysis, seed: int) -> dict[str, Any]:
         return {}
 
     def fit(
@@ -98,20 +96,19 @@ class BaseResampler(Wrapper):
         with one_blas_thread(data.n <= 100_000 and is_linear(self._model())):
             target = self._target(data, model_seed(seed))
         keep = self._fits_to_keep(target)
-        analysis = Analysis(target, self._scheme(target), options, seed, keep)
+        analysis = analyse(target, self._scheme(target), options, seed, keep)
         title = f"{type(self).__name__} of {target.label}"
         results = {
-            **self._own_results(analysis),
+            **self._own_results(target, analysis, seed),
             "estimator_": target.fitted,
-            "n_resamples_": analysis.outcome.size,
-            "n_failed_": analysis.outcome.n_failed,
+            "n_resamples_": analysis.n_resamples,
+            "n_failed_": analysis.n_failed,
             "engine_": analysis.engine,
             "distribution_": Distribution(analysis.inference(title)),
         }
-        if target.sparse_terms:
-            results["selection_frequency_"] = average(
-                np.abs(np.sign(analysis.replication.replicates))
-            )
+        frequency = target.selection_frequency(analysis.replication.replicates)
+        if frequency is not None:
+            results["selection_frequency_"] = frequency
         # Only now is an earlier fit replaced, so that an error leaves it whole.
         self.__dict__.pop("selection_frequency_", None)
         self.__dict__.update(results)

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._analysis.stages import Analysis
 from ..schemes._base import Scheme
-from ..schemes._blocks import Blocks
+from ..schemes._blocks import BlockPlan, Blocks
 from ..targets import Target
 from ._base import BaseResampler
 from ._docs import with_shared_docs
@@ -83,5 +83,6 @@ class BlockBootstrap(BaseResampler):
     def _scheme(self, target: Target) -> Scheme:
         return Blocks.chosen(self.kind, self.block_length, target.data, target)
 
-    def _own_results(self, analysis: Analysis) -> dict[str, Any]:
+    def _own_results(self, target: Target, analysis: Analysis, seed: int) -> dict[str, Any]:
+        assert isinstance(analysis.plan, BlockPlan)
         return {"block_length_": analysis.plan.block_length}

@@ -95,13 +95,14 @@ class JackknifeSE(BaseResampler):
     def _scheme(self, target: Target) -> Scheme:
         return LeaveOut(self.delete, self.block_length, self.n_resamples)
 
-    def _own_results(self, analysis: Analysis) -> dict[str, Any]:
-        plan, labels = analysis.plan, analysis.target.data.unit_labels
+    def _own_results(self, target: Target, analysis: Analysis, seed: int) -> dict[str, Any]:
+        plan, labels = analysis.plan, target.data.unit_labels
         assert isinstance(plan, LeaveOutPlan | LeaveBlockOutPlan)
         left_out = plan.left_out()
         if left_out is not None and labels is not None:
             left_out = np.asarray(labels)[left_out]
-        return {"block_length_": plan.block_length, "left_out_": left_out}
+        length = plan.block_length if isinstance(plan, LeaveBlockOutPlan) else None
+        return {"block_length_": length, "left_out_": left_out}
 
     def _rule_and_errors(self) -> tuple[JackknifeRule, Array]:
         replication = self._inference().replication

@@ -61,18 +61,15 @@ class Predictor:
     """The variance of a prediction that cross-validated residuals already hold."""
 
     @classmethod
-    def of(cls, analysis: Analysis) -> Predictor:
-        plan, target = analysis.plan, analysis.target
+    def of(cls, target: Target, analysis: Analysis, seed: int) -> Predictor:
+        plan = analysis.plan
         assert isinstance(plan, ErrorPlan)
         residuals = plan.standardized[plan.used]
         noise = predictive_quantiles(residuals, (np.arange(DRAWS) + 1) / (DRAWS + 1))
-        noise = generator(analysis.seed, Stream.AUXILIARY, 1).permutation(noise)
+        noise = generator(seed, Stream.AUXILIARY, 1).permutation(noise)
         coefficients: Any = None
         df = plan.df
-        fits = analysis.outcome.fits
-        if analysis.job.target is not target:  # They come with their inner seeds.
-            fits = [fit for fit, _ in fits]
-        models = [target.model_in(fit) for fit in fits]
+        models = [target.model_in(fit) for fit in analysis.fits]
         if not models:
             values = analysis.replication.replicates[:DRAWS]
             values = values[~np.isnan(values).any(axis=1)]

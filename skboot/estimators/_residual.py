@@ -121,11 +121,11 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
     def _fits_to_keep(self, target: Target) -> int:
         return models_to_keep(target)
 
-    def _own_results(self, analysis: Analysis) -> dict[str, Any]:
+    def _own_results(self, target: Target, analysis: Analysis, seed: int) -> dict[str, Any]:
         assert isinstance(analysis.plan, ErrorPlan)
         return {
-            "_predictor": Predictor.of(analysis),
-            "_clustered": analysis.target.data.groups is not None,
+            "_predictor": Predictor.of(target, analysis, seed),
+            "_clustered": target.data.groups is not None,
             "residuals_kind_": analysis.plan.kind,
         }
 

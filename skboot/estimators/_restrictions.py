@@ -6,9 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._analysis.findings import run_checked
 from .._analysis.options import Options
-from .._analysis.runner import Job
+from .._analysis.runner import Job, run_checked
 from .._analysis.studentize import ByFormula
 from .._checks import ALTERNATIVES, Array, check_choice, check_each
 from .._data.dataset import Data
@@ -56,9 +55,7 @@ def restriction_test(
             f"{len(R)} restrictions need more than {plan.n_units} {plan.unit}. Test fewer."
         )
     formula = ByFormula(form, plan, R)
-    job = Job(
-        plan, target, seed, raises=options.raises, auxiliaries={"covariance": formula}
-    )
+    job = formula.attach(Job(plan, target, seed, raises=options.raises))
     if options.engine == "auto":
         job.kernel = find_kernel(form, plan, target.estimate)
     outcome = run_checked(job, resamples_for_test(options.n_resamples), options)
@@ -66,7 +63,7 @@ def restriction_test(
 
     statistics = _wald(
         np.vstack([target.estimate, *outcome.values]) @ R.T - hypothesis.r,
-        np.concatenate([formula.of_data(), outcome.auxiliary("covariance")]),
+        formula.covariances(outcome),
     )
     return result_of_test(statistics[0], statistics[1:], hypothesis.alternative)
 

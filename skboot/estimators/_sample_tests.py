@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.choice import SMALL_ROWS
+from .._analysis.choice import interval_for_test
 from .._analysis.options import Options
-from .._analysis.stages import Analysis
+from .._analysis.stages import analyse
 from .._checks import ALTERNATIVES, check_between, check_choice
 from .._data.arguments import make_data, misalignment_notes
 from .._data.containers import Samples
@@ -16,6 +16,7 @@ from .._data.dataset import Data
 from .._data.numbers import check_numbers
 from .._notes import warn_once
 from .._resamples.seeds import check_seed, model_seed, separate_seed
+from ..inference._intervals import STUDENTIZED
 from ..inference._replication import Replication, Studentizer
 from ..schemes import Independent
 from ..targets import make_target
@@ -130,12 +131,11 @@ def _studentized(statistic: Any, data: Data, options: Options, seed: int) -> Rep
             f"The statistic has {len(target.names)} terms, but a test needs one. Pass "
             "one column, or use BootstrapVariance(...).p_values()."
         )
-    smooth = target.smooth is not False
-    interval = "symmetric" if smooth and data.n <= SMALL_ROWS else "percentile"
-    analysis = Analysis(target, Independent(), replace(options, interval=interval), seed)
+    interval = interval_for_test(target)
+    analysis = analyse(target, Independent(), replace(options, interval=interval), seed)
     warn_once(analysis.notes)
     replication = analysis.replication
-    if smooth and replication.studentizer is not None:
+    if interval in STUDENTIZED and replication.studentizer is not None:
         return replication
     shared = np.tile(replication.std_error, (len(replication.replicates) + 1, 1))
     return replace(replication, studentizer=Studentizer(shared))

@@ -1,12 +1,12 @@
 """Signs, in the replicates, that the bootstrap or the jackknife is failing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array, listing
-from .._notes import Note
+from .._notes import Note, Symptom
 from ..exceptions import MonteCarloWarning, ReliabilityWarning
 from ._intervals import FROM_VARIANCE, STUDENTIZED, student
 from ._procedure import ConfidenceProcedure
@@ -20,12 +20,13 @@ def diagnose(
     names: tuple[str, ...],
     method: str,
     unselected: Array,
-    small_m: bool,
+    expected: Callable[[Symptom], bool],
     may_use_time: bool,
 ) -> Iterator[Note]:
     """`unselected` marks terms that are often zero by selection, and explained so.
 
-    `may_use_time` is for code of the user's that is given resampled series.
+    `expected` says which symptoms the scheme shows by design. `may_use_time` is for
+    code of the user's that is given resampled series.
     """
 
     def note(flags: Any, text: str, warn: bool = False) -> Iterator[Note]:
@@ -45,7 +46,7 @@ def diagnose(
     errors, weights = replication.errors, replication.weights
     tied = average(np.where(np.isnan(errors), np.nan, errors == 0), weights)
     one_sided = ~(errors < 0).any(axis=0) | ~(errors > 0).any(axis=0)
-    edge = varying & (tied > 0.3) & one_sided & (not small_m)
+    edge = varying & (tied > 0.3) & one_sided & (not expected(Symptom.PILE_UP))
     yield from note(
         edge,
         "The replicates of {} pile up on the estimate and lie to one side of it, as for "
@@ -78,7 +79,7 @@ def diagnose(
             "period or lag in a column, and use BlockBootstrap of a regression on it.",
             warn=True,
         )
-    elif not small_m:
+    elif not expected(Symptom.BIAS):
         yield from note(
             biased,
             "The bias of {} is large beside its standard error. No interval fully corrects "
@@ -126,12 +127,3 @@ def tail_notes(replication: Replication, method: str, tail: float) -> Iterator[N
         f"n_resamples={max(int(np.ceil(5 / tail)), 1000)} or more.",
         MonteCarloWarning,
     )
-
-
-def rough_jackknife(replication: Replication) -> Array:
-    """The terms whose leave-one-out values take as few values as a quantile's do."""
-    if len(replication.errors) < 8:
-        return np.zeros(len(replication.estimate), dtype=bool)
-    ordered = np.sort(replication.errors[:2000], axis=0)
-    gaps = np.diff(ordered, axis=0) > 1e-9 * np.nan_to_num(replication.std_error)
-    return (gaps.sum(axis=0) < 3) & (replication.n_valid > 0)

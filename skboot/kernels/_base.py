@@ -20,7 +20,13 @@ class Shortcut:
 
 
 class Kernel:
+    """Computes a whole batch of replicates from a form, with no refit.
+
+    A subclass must implement `__call__`, reading only the views that the plan offers.
+    """
+
     name = ""
+    """What users see as ``engine_``."""
     tolerance: Array | float = 0.0
     """How far from the estimate the kernel's own may lie, beyond rounding."""
 

@@ -16,7 +16,7 @@ import numpy as np
 from .._checks import Array
 from .._data.numbers import generic_vector
 from .._forms.linear import LinearForm
-from .._resamples.batch import Table
+from .._resamples.batch import Table, View
 from .._resamples.chunks import CHUNK, KEPT, parts
 from .._resamples.plan import Plan
 from ._base import Kernel
@@ -122,12 +122,11 @@ class LinearKernel(Kernel):
     @staticmethod
     def suits(form: LinearForm, plan: Plan) -> bool:
         """With too few rows, most resamples would be singular and refitted anyway."""
-        if plan.moves not in ("rows", "weights") or plan.binned or not form.to_terms.size:
+        if not plan.offers(View.COUNTS | View.WEIGHTS) or not form.to_terms.size:
             return False
         if form.scaler is not None and (form.design.deficient or not form.intercept):
             return False
-        spare = 1 if plan.jackknife_factors or plan.moves == "weights" else 1.6
-        return len(form.X) > spare * form.to_terms.shape[1]
+        return len(form.X) > plan.copies_per_row * form.to_terms.shape[1]
 
     def penalties(self, moments: Array) -> Array:
         """Each resample's P, (b, q, q), from its sums of 1, x and x squared.

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._forms.base import Form
 from .._forms.linear import LinearForm, least_squares
-from .._resamples.batch import FullSample, ResponseBatch, RowBatch, Table
+from .._resamples.batch import FullSample, ResponseBatch, RowBatch, Table, View
 from .._resamples.chunks import CHUNK, parts
 from .._resamples.plan import Plan
 from ._base import Kernel
@@ -19,10 +19,10 @@ from ._gram import NARROW, LinearKernel, OuterProducts, ScoreColumns, solve
 def least_squares_kernel(given: Form, plan: Plan) -> Kernel | None:
     if (form := least_squares(given)) is None:
         return None
-    if plan.moves == "responses" and form.to_terms.size:
+    if plan.offers(View.RESPONSES) and form.to_terms.size:
         return NewResponses(form, plan)
     # Ridge's own solver also works from a Gram matrix, and on wide data is as quick.
-    if form.penalty and form.X.shape[1] > 150 and not plan.leaves_out_one_row:
+    if form.penalty and form.X.shape[1] > 150 and not plan.offers(View.LEFT_OUT):
         return None
     return NewRows(form, plan) if LinearKernel.suits(form, plan) else None
 
@@ -63,7 +63,7 @@ class NewRows(_LeastSquares):
     def __init__(self, form: LinearForm, plan: Plan) -> None:
         super().__init__(form, plan)
         self.weighted_residuals = form.residuals * form.row_weights[:, None]
-        self.closed_form = plan.leaves_out_one_row and form.scaler is None
+        self.closed_form = plan.offers(View.LEFT_OUT) and form.scaler is None
         if not self.closed_form:
             self.products = OuterProducts(
                 form.Z, form.row_weights, ScoreColumns(form, self.weighted_residuals)

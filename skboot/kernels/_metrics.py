@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array
 from .._forms.base import Form
 from .._forms.metrics import RANKING_METRICS, MetricForm
-from .._resamples.batch import RowBatch, Table
+from .._resamples.batch import RowBatch, Table, View
 from .._resamples.chunks import parts
 from .._resamples.plan import Plan
 from ._base import Kernel
@@ -38,7 +38,7 @@ _RATIOS: dict[str, Rows] = {
 
 
 def metric_kernel(form: Form, plan: Plan) -> Kernel | None:
-    if not isinstance(form, MetricForm) or plan.moves != "rows":
+    if not isinstance(form, MetricForm) or not plan.offers(View.COUNTS):
         return None
     if form.name in _RATIOS or form.name == "r2_score":
         return Sums(form, plan)

@@ -10,7 +10,7 @@ from .._checks import Array
 from .._forms.base import Form, StatisticForm
 from .._forms.statistics.moments import Moments, MomentStatistic, pair_products
 from .._forms.statistics.order import OrderStatistic, QuantileStatistic
-from .._resamples.batch import Batch, RowBatch, Table
+from .._resamples.batch import Batch, RowBatch, Table, View
 from .._resamples.chunks import parts
 from .._resamples.plan import Plan
 from ._base import Kernel, Shortcut, data_tolerance
@@ -28,11 +28,11 @@ def statistic_kernel(form: Form, plan: Plan) -> Kernel | None:
 
 def _plain_kernel(form: StatisticForm, plan: Plan) -> Kernel | None:
     statistic = form.statistic
-    if isinstance(statistic, MomentStatistic) and plan.moves in ("rows", "weights"):
+    if isinstance(statistic, MomentStatistic) and plan.offers(View.SUMS):
         return MomentKernel(form, statistic, plan)
-    if isinstance(statistic, OrderStatistic) and plan.moves == "rows":
+    if isinstance(statistic, OrderStatistic) and plan.offers(View.COUNTS):
         return OrderKernel(form, statistic, plan)
-    return StackKernel(form, plan) if plan.stackable else None
+    return StackKernel(form, plan) if plan.stacked_rows() else None
 
 
 class _StatisticKernel(Kernel):
@@ -84,7 +84,7 @@ class MomentKernel(_StatisticKernel):
         # Random weights leave the number of rows as it is, but not their total.
         count = np.reshape(batch.sizes(), (-1, 1))
         total = count
-        if self.plan.moves == "weights":
+        if self.plan.offers(View.WEIGHTS):
             total = batch.counts(slice(None)).sum(axis=1, keepdims=True)
             if self.arrays.weights is not None:
                 count = (self.arrays.weights > 0).sum(axis=0)
@@ -104,7 +104,7 @@ class MomentKernel(_StatisticKernel):
         if self.arrays.weights is not None:
             if self.statistic.uses_var:
                 counted = blocks.pop()
-                count = count if self.plan.moves == "weights" else counted
+                count = count if self.plan.offers(View.WEIGHTS) else counted
             total = blocks.pop()
             total = np.where(total > 1e-12 * self.arrays.weights.max(), total, np.nan)
         shift = blocks[0] / total

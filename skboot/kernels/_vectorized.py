@@ -11,14 +11,11 @@ from ._base import Kernel, data_tolerance
 
 
 def vectorized_kernel(form: Form, plan: Plan) -> Kernel | None:
-    if not isinstance(form, VectorizedForm) or plan.moves not in ("rows", "values"):
+    if not isinstance(form, VectorizedForm) or not (length := plan.stacked_rows()):
         return None
     # Several samples are told apart by position, which needs their full sizes.
     several = any(rows != slice(None) for rows, _ in form.layout)
-    full_size = plan.stackable and plan.methods is None
-    return (
-        VectorizedKernel(form, plan) if (full_size if several else plan.stackable) else None
-    )
+    return None if several and length != plan.data.n else VectorizedKernel(form, plan)
 
 
 class VectorizedKernel(Kernel):

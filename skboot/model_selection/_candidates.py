@@ -14,7 +14,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._analysis.options import Options
-from .._analysis.stages import Analysis
+from .._analysis.stages import analyse
 from .._checks import listing
 from .._data.arguments import make_data
 from .._data.dataset import Data
@@ -113,14 +113,14 @@ def compare_candidates(
     scores = [partial(replay.score_rows, scorer, pooled) for replay in replays.values()]
     form = _form(scoring, search, list(replays.values()), pooled, rows)
     target = ScoreTarget(rows, [names[i] for i in kept], scores, form, select=True)
-    analysis = Analysis(target, Independent(), options, seed)
+    analysis = analyse(target, Independent(), options, seed)
     if failed := [i for i in range(len(names)) if i not in replays]:
         text = (
             f"{len(failed)} candidate(s) failed and are left out: "
             f"{listing((names[i] for i in failed), 2)}. "
             f"The first cause: {results[failed[0]]}"
         )
-        analysis.notes.append(Note(text, ResampleWarning))
+        analysis = analysis.with_notes(Note(text, ResampleWarning))
     chosen = getattr(search, "best_index_", None) if ranking else None
     winner = kept.index(chosen) if chosen in kept else MetricForm.best(target.estimate[:-1])
     inference = analysis.inference("Candidates of the search", testable=False)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._analysis.options import Options
-from .._analysis.stages import Analysis
+from .._analysis.stages import analyse
 from .._data.arguments import make_data, misalignment_notes
 from .._data.containers import indexable, n_rows
 from .._data.terms import unique_names
@@ -98,7 +98,7 @@ def bootstrap_metric(
     data = replace(make_data(np.arange(n_rows(y)), **by_row), notes=notes)
     scores = [partial(known.on_rows, y, each) for each in predictions]
     target = ScoreTarget(data, names, scores, known.form(y, predictions, data))
-    analysis = Analysis(target, Independent(), options, seed)
+    analysis = analyse(target, Independent(), options, seed)
     inference = analysis.inference(f"Bootstrap of {known.label}", testable=False)
     return Distribution(_with_differences(inference) if len(names) > 1 else inference)
 

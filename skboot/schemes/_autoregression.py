@@ -11,8 +11,9 @@ from .._checks import Array, check_integer, is_auto
 from .._data.dataset import Data, refuse
 from .._data.numbers import check_numbers
 from .._forms.statistics.series import Autoregression
-from .._notes import Note
-from .._resamples.plan import Plan
+from .._notes import Note, Symptom
+from .._resamples.batch import View
+from .._resamples.plan import Influence, Plan, Principle
 from .._resamples.stack import Stack
 from ..exceptions import ReliabilityWarning
 from ._base import Model, Scheme
@@ -62,7 +63,8 @@ def choose_order(order: Any, series: Array) -> int:
 
 
 class AutoregressivePlan(Plan):
-    moves = "values"
+    principle = Principle.AUTOREGRESSION
+    views = View.VALUES
     serial = True
 
     def __init__(self, data: Data, order: int) -> None:
@@ -99,6 +101,13 @@ class AutoregressivePlan(Plan):
                 [1], self.polynomial, series, zi=np.tile(state, (size, 1))
             )
         return ValueBatch(self.data, series[:, -n:, None])
+
+    def accepts(self, formula: Influence) -> bool:
+        # Rows of a simulated series are dependent, and come in no blocks.
+        return formula.serially_uncorrelated and super().accepts(formula)
+
+    def expects(self, symptom: Symptom) -> bool:
+        return symptom is Symptom.LONG_INTERVAL
 
     def jackknife(self, most: int, rng: np.random.Generator) -> Plan | None:
         blocks = BlockPlan(self.data, "circular", round(self.data.n ** (1 / 3)))

@@ -10,16 +10,15 @@ from .._checks import Array
 from .._data.dataset import Data
 from .._resamples.plan import Plan
 
-JACKKNIFE_INTERVALS = ("t", "normal")
-"""For replicates that give a variance, but are no distribution."""
-
-UNADJUSTED_INTERVALS = ("normal", "t", "percentile", "basic")
-"""For replicates to which neither BCa nor studentizing applies."""
-
 
 class Model(Protocol):
-    serial: bool
-    """Whether it is known to need the order of the rows."""
+    """What a scheme may ask of the target. `targets.Target` implements it."""
+
+    def check_reweighting(self) -> None:
+        """Raise unless weights drawn by a scheme would be honoured throughout."""
+
+    def shortest_block(self) -> int:
+        """The fewest neighbouring rows that the statistic needs to see together."""
 
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         """Fitted values and residuals, shape (n, outputs), and the kind used."""
@@ -32,7 +31,16 @@ class Model(Protocol):
 
 
 class Scheme(BaseEstimator):
-    """The parameters of a way to resample. It holds no data."""
+    """The parameters of a way to resample. It holds no data.
+
+    As in any scikit-learn estimator, `__init__` only stores its arguments. A subclass must
+    implement `_plan`, and an instance can then be passed as ``scheme=``.
+    """
 
     def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        """Check the parameters against the data, and apply the scheme to them.
+
+        Whatever the scheme cannot honour is refused here, with `_data.dataset.refuse`.
+        `rng` is for choices that all resamples share; each chunk gets its own later.
+        """
         raise NotImplementedError

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._checks import Array
 from .._data.dataset import Data
-from .._resamples.batch import RowBatch, Table
-from .._resamples.plan import Plan
+from .._resamples.batch import RowBatch, View
+from .._resamples.plan import Plan, Principle
 from .._resamples.stack import Arrays, Stack
-from ._base import UNADJUSTED_INTERVALS, Model, Scheme
+from ._base import Model, Scheme
 from ._unit_plan import UnitPlan
 
 
@@ -32,22 +32,21 @@ class Bayesian(Scheme):
     """
 
     def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
-        return BayesianPlan(data, "Bayesian bootstrap")
+        plan = BayesianPlan(data, "Bayesian bootstrap")
+        model.check_reweighting()
+        return plan
 
 
 class BayesianPlan(UnitPlan):
-    moves = "weights"
-    interval = "percentile"
-    methods = UNADJUSTED_INTERVALS
+    principle = Principle.POSTERIOR
+    views = View.SUMS | View.WEIGHTS | View.STACK
+    copies_per_row = 1
 
     def draw(self, start: int, size: int, rng: np.random.Generator) -> RowBatch:
         weights = rng.standard_exponential((size, self.units.count))
         for members in self.units.strata():
             weights[:, members] /= weights[:, members].mean(axis=1, keepdims=True)
         return _Weights(self.data, self.units.spread(weights))
-
-    def prepare(self, table: Table) -> Table:
-        return table
 
 
 class _Weights(RowBatch):

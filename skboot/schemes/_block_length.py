@@ -55,7 +55,7 @@ def choose_block_length(
     block_length: Any, kind: str, data: Data, model: Model
 ) -> tuple[int, tuple[Note, ...]]:
     """The user's length, checked, or the longest that any of the series asks for."""
-    least = 2 if model.serial else 1
+    least = model.shortest_block()
     if isinstance(block_length, str):
         rule = check_choice("block_length", block_length, ("auto", *RULES))
         series = model.dependence()

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._checks import Array, check_choice
 from .._data.dataset import Data, refuse
-from .._notes import Note
-from .._resamples.batch import CountBatch, RowBatch, Table
+from .._notes import Note, Symptom
+from .._resamples.batch import CountBatch, RowBatch, Table, View
 from .._resamples.chunks import parts
-from .._resamples.plan import Plan
+from .._resamples.plan import Influence, Plan, Principle
 from .._resamples.stack import Arrays, Stack
 from ._base import Model, Scheme
 from ._block_length import choose_block_length
@@ -43,8 +43,9 @@ class Blocks(Scheme):
 
 
 class BlockPlan(Plan):
+    principle = Principle.BLOCKS
+    views = View.SUMS | View.COUNTS | View.STACK
     unit = "blocks"
-    block_length: int
     serial = True
 
     def __init__(self, data: Data, kind: str, h: int) -> None:
@@ -109,11 +110,11 @@ class BlockPlan(Plan):
     def unit_influence(self, influence: Array) -> Array:
         return np.add.reduceat(influence, np.cumsum(self.lengths) - self.lengths)
 
-    def covariance(self, influence: Array) -> Array:
+    def data_covariance(self, formula: Influence) -> Array:
         # Blocks lose the dependence across their ends, so their variance is too
         # small, by a share that halves when the length doubles. Nothing is lost
         # within a resample, so studentizing cannot mend this. Extrapolation does.
-        n, h = self.data.n, self.block_length
+        n, h, influence = self.data.n, self.block_length, formula.data_influence
         short = _overlapping_covariance(influence, h)
         if h == 1 or 4 * h > n:
             return short
@@ -123,7 +124,10 @@ class BlockPlan(Plan):
         scale = np.sqrt(np.maximum(2 * ratio - 1, 1))
         return short * np.outer(scale, scale)
 
-    def resample_covariance(self, totals: Array) -> Array:
+    def expects(self, symptom: Symptom) -> bool:
+        return symptom is Symptom.LONG_INTERVAL  # See `data_covariance`.
+
+    def _sandwich(self, totals: Array) -> Array:
         return totals.transpose(0, 2, 1) @ totals / (1 - self.block_length / self.data.n)
 
 
@@ -207,8 +211,6 @@ class _Expected(Plan):
     """Near copies of the data in which, on average, each row is as frequent as
     under the scheme. Each has n rows, so penalties and totals keep their meaning.
     """
-
-    stackable = False
 
     def __init__(self, data: Data, frequencies: Array, copies: int) -> None:
         super().__init__(data)

@@ -11,11 +11,12 @@ from scipy.special import gammaln
 
 from .._checks import Array, check_integer
 from .._data.dataset import Data
-from .._resamples.batch import RowBatch, Table
+from .._resamples.batch import RowBatch, Table, View
 from .._resamples.chunks import PIECE, parts
 from .._resamples.plan import Plan
-from ._base import UNADJUSTED_INTERVALS, Model, Scheme
-from ._unit_plan import UnitPlan
+from ._base import Model, Scheme
+from ._independent import IndependentPlan
+from ._unit_plan import DrawnUnitsPlan
 from ._units import UnitBatch, Units
 
 MOST_KEPT = comb(21, 10)
@@ -106,7 +107,7 @@ def _normalizer(n: int) -> float:
     return float(np.exp(lgamma(n + 1) - n * log(n)))
 
 
-class _ExactPlan(UnitPlan):
+class _ExactPlan(DrawnUnitsPlan):
     exact = True
 
     def __init__(self, data: Data, units: Units, size: int) -> None:
@@ -145,8 +146,12 @@ class HalvesPlan(_ExactPlan):
     A resample's sums are then one addition of two partial sums.
     """
 
-    binned = True
-    methods = (*UNADJUSTED_INTERVALS, "bc", "bca", "widened")
+    views = View.SUMS
+
+    def pilot(self) -> Plan:
+        pilot = IndependentPlan(self.data)
+        pilot.size = 2000
+        return pilot
 
     @cached_property
     def halves(self) -> list[tuple[Array, Array, Array, Array]]:

@@ -6,11 +6,12 @@ import numpy as np
 
 from .._checks import Array, check_between, check_integer, is_auto
 from .._data.dataset import Data
+from .._notes import Symptom
 from .._resamples.batch import Batch
-from .._resamples.plan import Plan
-from ._base import UNADJUSTED_INTERVALS, Model, Scheme
+from .._resamples.plan import Plan, Principle
+from ._base import Model, Scheme
 from ._uniform import TILED_FROM, TiledBatch, tiled_chunk_size, uniform
-from ._unit_plan import UnitPlan
+from ._unit_plan import DrawnUnitsPlan
 from ._units import UnitBatch
 
 
@@ -31,7 +32,7 @@ class Independent(Scheme):
         return IndependentPlan(data)
 
 
-class IndependentPlan(UnitPlan):
+class IndependentPlan(DrawnUnitsPlan):
     def __init__(self, data: Data, name: str = "bootstrap") -> None:
         super().__init__(data, name)
         units = self.units
@@ -130,8 +131,7 @@ class Subsample(MOutOfN):
 
 
 class SmallerPlan(IndependentPlan):
-    interval = "basic"
-    methods = UNADJUSTED_INTERVALS
+    principle = Principle.RESCALED
 
     def __init__(self, data: Data, m: int | str, rate: float, replace: bool) -> None:
         super().__init__(data)
@@ -175,5 +175,12 @@ class SmallerPlan(IndependentPlan):
     def pools(self) -> list[tuple[Array, int]] | None:
         return super().pools() if self.replace else None
 
-    def finish(self, replicates: Array, estimate: Array) -> Array:
-        return estimate + self.shrink * (replicates - estimate)
+    def stacked_rows(self) -> int | None:
+        return super().stacked_rows() and int(self.drawn.sum())
+
+    def finish(self, values: Array, estimate: Array) -> Array:
+        return estimate + self.shrink * (values - estimate)
+
+    def expects(self, symptom: Symptom) -> bool:
+        # It is the remedy for extremes and boundaries, whose errors are one-sided.
+        return symptom in (Symptom.PILE_UP, Symptom.BIAS)

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._checks import Array, check_integer, is_auto
 from .._data.dataset import Data, refuse
-from .._resamples.batch import RowBatch, Table, tally
+from .._resamples.batch import RowBatch, Table, View, tally
 from .._resamples.chunks import parts
-from .._resamples.plan import JackknifeFactors, Plan
-from ._base import JACKKNIFE_INTERVALS, Model, Scheme
+from .._resamples.plan import JackknifeFactors, Plan, Principle
+from ._base import Model, Scheme
 from ._block_length import choose_block_length
 from ._calendar import calendar_notes
 from ._units import Units, UnitTable
@@ -56,9 +56,8 @@ class LeaveOut(Scheme):
 class LeaveOutPlan(Plan):
     """Leaves out d units of one stratum: every subset, or `most` at random."""
 
-    interval = "t"
-    methods = JACKKNIFE_INTERVALS
-    takes_n_resamples = True
+    principle = Principle.LEAVE_OUT
+    copies_per_row = 1
     jackknife_factors: JackknifeFactors
 
     def __init__(self, data: Data, units: Units, d: int = 1, most: int = 0) -> None:
@@ -79,7 +78,8 @@ class LeaveOutPlan(Plan):
         self.subsets, stratum = self._enumerate(sizes, most)
         self.exact = self.subsets is not None
         self.size = len(stratum)
-        self.leaves_out_one_row = d == 1 and units.codes is None
+        if d == 1 and units.codes is None:
+            self.views |= View.LEFT_OUT
         self.chunk_size = self.chunk_for(d if self.exact else units.count)
         factor = (sizes - d) / d
         self.jackknife_factors = JackknifeFactors(stratum, factor, factor)
@@ -107,6 +107,9 @@ class LeaveOutPlan(Plan):
             )
         return LeaveOutBatch(self.data, self.units, dropped, self.serial)
 
+    def n_resamples(self, requested: int | None) -> int | None:
+        return self.size  # `most` has already allowed for the request.
+
     def prepare(self, table: Table) -> Table:
         return self.units.totals(table)
 
@@ -124,9 +127,8 @@ class LeaveBlockOutPlan(Plan):
     """
 
     unit = "blocks"
-    block_length: int
-    interval = "t"
-    methods = JACKKNIFE_INTERVALS
+    principle = Principle.LEAVE_OUT
+    copies_per_row = 1
     serial = exact = True
 
     def __init__(self, data: Data, h: int) -> None:

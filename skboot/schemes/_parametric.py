@@ -14,8 +14,8 @@ from .._data.arguments import make_data
 from .._data.containers import Samples
 from .._data.dataset import Data, refuse
 from .._data.numbers import check_numbers
-from .._resamples.batch import Batch
-from .._resamples.plan import Plan
+from .._resamples.batch import Batch, View
+from .._resamples.plan import Plan, Principle
 from ._base import Model, Scheme
 from ._families import Family, is_family
 from ._generated import SampledBatch, ValueBatch
@@ -98,8 +98,8 @@ def _new_data(data: Data, sampler: Callable[..., Any], rng: np.random.Generator)
 
 
 class SampledPlan(UnitPlan):
-    moves = "data"
-    interval = "percentile"
+    principle = Principle.SIMULATION
+    views = View.NONE
 
     def __init__(
         self, data: Data, name: str, make: Callable[[np.random.Generator], Data]
@@ -112,9 +112,8 @@ class SampledPlan(UnitPlan):
 
 
 class FamilyPlan(UnitPlan):
-    moves = "values"
-    has_scores = True
-    interval = "percentile"
+    principle = Principle.SIMULATION
+    views = View.VALUES
 
     def __init__(self, data: Data, family: Any, fixed: Mapping[str, float]) -> None:
         columns = [check_numbers(sample, "X", "Parametric") for sample in data.samples]
@@ -131,7 +130,10 @@ class FamilyPlan(UnitPlan):
         each = [f.draw((size, n), rng) for f, n in zip(self.families, self.sizes)]
         return ValueBatch(self.data, np.hstack(each)[..., None])
 
-    def scores(self, batch: Batch, part: slice) -> Array:
+    def likelihood_scores(self) -> Callable[[Batch, slice], Array]:
+        return self._scores
+
+    def _scores(self, batch: Batch, part: slice) -> Array:
         assert isinstance(batch, ValueBatch)
         each = np.split(batch.values[part, :, 0], np.cumsum(self.sizes)[:-1], axis=1)
         return np.hstack([f.scores(x) for f, x in zip(self.families, each)])

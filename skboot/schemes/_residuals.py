@@ -14,8 +14,9 @@ from .._data.containers import like
 from .._data.dataset import Data, refuse
 from .._data.numbers import numeric_columns
 from .._notes import Note
-from .._resamples.batch import ResponseBatch, Table
+from .._resamples.batch import ResponseBatch, Table, View
 from .._resamples.chunks import PIECE, parts
+from .._resamples.plan import Influence, Principle
 from .._resamples.stack import Arrays, Stack
 from ..exceptions import ReliabilityWarning
 from ._base import Model, Scheme
@@ -79,7 +80,8 @@ class Residuals(Scheme):
 class ErrorPlan(UnitPlan):
     """Adds errors, made from the residuals, to fixed fitted values."""
 
-    moves = "responses"
+    principle = Principle.RESIDUALS
+    views = View.RESPONSES | View.STACK
 
     def __init__(
         self, data: Data, name: str, fitted: Array, residuals: Array, kind: str
@@ -106,6 +108,7 @@ class ResidualPlan(ErrorPlan):
         super().__init__(data, "residual bootstrap", fitted, residuals, kind)
         strata = np.zeros(data.n, np.intp) if data.strata is None else data.strata
         self.pooled = data.strata is None
+        """Whether all errors are taken to have one variance."""
         self.strata = Units(len(self.used), None, strata[self.used]).strata()
         self.strata = [self.used[members] for members in self.strata]
         self.pool = np.zeros_like(residuals)
@@ -140,6 +143,16 @@ class ResidualPlan(ErrorPlan):
     def sums(self, draws: Array, table: Table) -> Array:
         noise = self.noise(draws).transpose(0, 2, 1).reshape(-1, table.n)
         return table.weigh(noise).reshape(len(draws), -1)
+
+    def data_covariance(self, formula: Influence) -> Array:
+        if not self.pooled:
+            return super().data_covariance(formula)
+        return formula.pooled_covariance(formula.arrays.gather())[0]
+
+    def resample_covariances(self, formula: Influence, stack: Stack) -> Array:
+        if not self.pooled:
+            return super().resample_covariances(formula, stack)
+        return formula.pooled_covariance(stack)
 
 
 class WildPlan(ErrorPlan):

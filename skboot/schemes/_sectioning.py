@@ -5,8 +5,8 @@ import numpy as np
 from .._checks import Array, check_integer
 from .._data.dataset import Data
 from .._resamples.batch import CountBatch, RowBatch
-from .._resamples.plan import JackknifeFactors, Plan
-from ._base import JACKKNIFE_INTERVALS, Model, Scheme
+from .._resamples.plan import JackknifeFactors, Plan, Principle
+from ._base import Model, Scheme
 from ._units import Units
 
 
@@ -53,8 +53,8 @@ class Sectioning(Scheme):
 
 
 class SectionPlan(Plan):
-    interval = "t"
-    methods = JACKKNIFE_INTERVALS
+    principle = Principle.LEAVE_OUT
+    copies_per_row = 1
     exact = True
 
     def __init__(self, data: Data, units: Units, section: Array, k: int) -> None:

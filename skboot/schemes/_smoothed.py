@@ -5,7 +5,8 @@ import numpy as np
 from .._checks import Array, check_between, is_auto
 from .._data.dataset import Data, refuse
 from .._data.numbers import check_numbers
-from .._resamples.plan import Plan
+from .._resamples.batch import View
+from .._resamples.plan import Plan, Principle
 from ._base import Model, Scheme
 from ._generated import ValueBatch
 from ._independent import IndependentPlan
@@ -69,11 +70,11 @@ def _within_classes(strata: Array, data: Data) -> Array:
 
 
 class SmoothedPlan(IndependentPlan):
-    interval = "percentile"
+    principle = Principle.SIMULATION
 
     def __init__(self, data: Data, values: Array, kinds: Array, h: float) -> None:
         super().__init__(data, f"smoothed bootstrap (bandwidth {h:.3g})")
-        self.moves = "data" if _is_labelled(data) else "values"
+        self.views = View.NONE if _is_labelled(data) else View.VALUES
         self.chunk_size = self.chunk_for(values.size)
         self.kinds = kinds
         self.centres = np.empty_like(values)

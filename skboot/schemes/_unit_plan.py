@@ -5,13 +5,23 @@ import numpy as np
 from .._checks import Array
 from .._data.dataset import Data
 from .._notes import Note
-from .._resamples.batch import Table
+from .._resamples.batch import Table, View
 from .._resamples.plan import Plan
 from ._leave_out import LeaveOutPlan
 from ._units import Units
 
 
 class UnitPlan(Plan):
+    """A plan for independent rows, or clusters of them, within strata.
+
+    It reads these from the data as `units`, and gives the label, the degrees of freedom and
+    the jackknife that BCa needs. `name` is what the summary calls the scheme.
+
+    A subclass must implement `draw`. The simplest way is to draw how often each of the
+    ``units.count`` units occurs in each resample, and return those as a `UnitCountBatch`.
+    ``units.strata()`` gives the units of each stratum.
+    """
+
     def __init__(self, data: Data, name: str, units: Units | None = None) -> None:
         super().__init__(data)
         self.units = units = units or Units.of(data)
@@ -37,9 +47,9 @@ class UnitPlan(Plan):
             return influence
         return self._centred(influence[None, self.units.by_stratum])[0]
 
-    def resample_covariance(self, totals: Array) -> Array:
+    def _sandwich(self, totals: Array) -> Array:
         if self.units.stratum is None:
-            return super().resample_covariance(totals)
+            return super()._sandwich(totals)
         sizes = self.units.stratum_sizes
         scale = np.repeat(np.sqrt(sizes / np.maximum(sizes - 1, 1)), sizes)
         scaled = self._centred(totals) * scale[:, None]
@@ -51,5 +61,14 @@ class UnitPlan(Plan):
         sums = np.add.reduceat(totals, np.cumsum(sizes) - sizes, axis=1)
         return totals - np.repeat(sums / sizes[:, None], sizes, axis=1)
 
+
+class DrawnUnitsPlan(UnitPlan):
+    """A plan whose batches are `UnitBatch`es: a fixed number of units from each stratum."""
+
+    views = View.SUMS | View.COUNTS | View.STACK
+
     def prepare(self, table: Table) -> Table:
         return self.units.totals(table)
+
+    def stacked_rows(self) -> int | None:
+        return super().stacked_rows() if self.units.codes is None else None

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._checks import Array
 from .._data.dataset import Data
-from .._resamples.batch import RowBatch, Table, tally
+from .._resamples.batch import CountBatch, RowBatch, Table, tally
 from .._resamples.chunks import KEPT, parts
 from .._resamples.stack import Arrays, Stack
 
@@ -61,6 +61,7 @@ class Units:
         return np.argsort(self.stratum, kind="stable")
 
     def strata(self) -> list[Array]:
+        """The units of each stratum. Without strata, there is one that holds them all."""
         return np.split(self.by_stratum, np.cumsum(self.stratum_sizes)[:-1])
 
     @cached_property
@@ -78,6 +79,13 @@ class Units:
             return units
         order, starts = self._members
         return order[ranges(starts[units], self.sizes[units])]
+
+    def take(self, data: Data, units: Array) -> Data:
+        """The data of the given units. A cluster that is given twice makes two clusters."""
+        resample = data.take(self.rows(units))
+        if data.groups is not None:
+            resample.groups = np.repeat(np.arange(len(units)), self.sizes[units])
+        return resample
 
     def spread(self, values: Array) -> Array:
         """Give each row the value of its unit, along the second axis."""
@@ -137,11 +145,7 @@ class UnitBatch(RowBatch):
         return self.draws[part]
 
     def resample(self, i: int) -> Data:
-        resample = super().resample(i)
-        if self.data.groups is not None:
-            sizes = self.units.sizes[self.draws[i]]
-            resample.groups = np.repeat(np.arange(len(sizes)), sizes)
-        return resample
+        return self.units.take(self.data, self.draws[i])
 
     def stack(self, part: slice, arrays: Arrays) -> Stack:
         draws = self.draws[part]
@@ -173,6 +177,18 @@ class UnitBatch(RowBatch):
         if self.units.codes is None:
             return int(self.draws.shape[1])
         return self.units.sizes[self.draws].sum(axis=1)
+
+
+class UnitCountBatch(CountBatch):
+    """Resamples given as the number of copies of each unit: (resamples, units)."""
+
+    def __init__(self, data: Data, units: Units, copies: Array) -> None:
+        super().__init__(data, units.spread(copies))
+        self.units, self.unit_copies = units, copies
+
+    def resample(self, i: int) -> Data:
+        drawn = np.repeat(np.arange(self.units.count), self.unit_copies[i])
+        return self.units.take(self.data, drawn)
 
 
 def ranges(starts: Array, lengths: Array) -> Array:

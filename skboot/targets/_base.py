@@ -1,7 +1,7 @@
 """What every target is."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,26 +11,46 @@ from .._data.numbers import numeric_columns
 from .._data.terms import Terms, name_of
 from .._forms.base import Form
 from .._notes import Note
+from .._resamples.batch import View
 from .._resamples.computable import Computable, NoEstimate
+from .._resamples.plan import Plan
+from ..exceptions import ReliabilityWarning
+
+
+class Replicates(Protocol):
+    """What a target may look at once the resamples are done."""
+
+    @property
+    def errors(self) -> Array:
+        """The replicates less the estimate: (B, k)."""
+
+    @property
+    def std_error(self) -> Array: ...
+
+    @property
+    def n_valid(self) -> Array: ...
 
 
 class Target(Computable):
-    """Built from the full data, to which it is fitted once."""
+    """What turns a data set into named numbers, the terms.
+
+    A subclass fits the full data once, in its constructor, and sets `label`, `names` and
+    `estimate`; `name_terms` sets the last two from a function's result. It must implement
+    `fit` and `terms`, which the runner calls on each resample. Every other method has a
+    default that assumes nothing: override `form` to get a kernel and a standard error
+    formula, and those of the `schemes._base.Model` protocol to suit more schemes.
+    """
 
     label: str
+    """What the summary's title calls it."""
     names: tuple[str, ...]
+    """Of the terms, all different."""
     fitted: Any = None
     """What the user sees as ``estimator_``."""
     notes: tuple[Note, ...] = ()
+    """What the user should know of the fit to all the data."""
     missing_hint = "Pass strata= to keep rare categories in every resample."
-    sparse_terms = False
-    """Whether a term can be exactly zero because it was not selected."""
-    serial = False
-    """Whether it is known to need the rows' order."""
-    expects_dependence = False
-    """Whether the user's own fit allowed for clusters or serial correlation."""
-    smooth: bool | None = None
-    """Whether the statistic is smooth in the data, if that is known."""
+    """The remedy to give when some resamples lack a term."""
 
     def __init__(self, data: Data, seed: int) -> None:
         self.data, self.seed = data, seed
@@ -53,10 +73,16 @@ class Target(Computable):
         raise NotImplementedError
 
     def form(self, fixed_design: bool = False) -> Form | None:
+        """Its mathematics, if known. With `fixed_design`, only y will be resampled."""
         return None
 
+    # What schemes ask: see `schemes._base.Model`.
+
+    def shortest_block(self) -> int:
+        return 1
+
     def check_reweighting(self) -> None:
-        """Raise unless weights drawn by a scheme would be honoured throughout."""
+        """By default `fit` is taken to honour `Data.total_weights`."""
 
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         raise TypeError(
@@ -80,6 +106,47 @@ class Target(Computable):
                 "Pass block_length as an integer."
             )
         return columns
+
+    # What the report asks
+
+    def selection_frequency(self, replicates: Array) -> Array | None:
+        """How often each term is not zero, if zero means that it was not selected."""
+        return None
+
+    def unselected(self, replicates: Array) -> Array:
+        """The terms that are often zero for that reason, and need no other explanation."""
+        return np.zeros(len(self.names), dtype=bool)
+
+    def review(self, plan: Plan, replicates: Replicates) -> Iterator[Note]:
+        """Notes on whether this plan suits this target."""
+        if plan.offers(View.WEIGHTS) and not replicates.std_error.any():
+            self._refuse_unmoved_by_weights()
+        if plan.offers(View.LEFT_OUT) and self._is_rough(replicates):
+            text = (
+                "The statistic is not smooth, like a quantile, so leaving out one row "
+                "gives an unreliable standard error (often 0). Use BootstrapVariance, or "
+                f"pass delete={int(plan.data.n**0.5) + 1} or more."
+            )
+            yield Note(text, ReliabilityWarning)
+
+    def _refuse_unmoved_by_weights(self) -> None:
+        raise ValueError(
+            f"{self.label} gives the same result under any weights, so it ignores "
+            "them. Use the default scheme, which repeats rows instead."
+        )
+
+    def _is_rough(self, left_out: Replicates) -> bool:
+        """Whether some term's leave-one-out values are as few as a quantile's are."""
+        if len(left_out.errors) < 8:
+            return False
+        ordered = np.sort(left_out.errors[:2000], axis=0)
+        gaps = np.diff(ordered, axis=0) > 1e-9 * np.nan_to_num(left_out.std_error)
+        rough = (gaps.sum(axis=0) < 3) & (left_out.n_valid > 0)
+        if not ((rough & (left_out.std_error > 0)).any() or rough.all()):
+            return False
+        # A share or a count also has few values, but only if the data are as discrete.
+        columns = [numeric_columns(part)[:2000] for part in self.data.arguments]
+        return max(len(np.unique(part, axis=0)) for part in columns) > 4
 
 
 class BaseModelTarget(Target):

@@ -1,5 +1,6 @@
 """A built-in statistic of numeric columns."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,12 @@ from .._data.numbers import as_floats, check_numbers, column_names
 from .._data.terms import apply_statistic, name_of, unique_names
 from .._forms.base import Form, StatisticForm
 from .._forms.statistics.base import Statistic
+from .._notes import Note
+from .._resamples.plan import Plan
 from .._resamples.stack import Arrays, Stack
 from .._stored import plain_index
-from ._base import Target
+from ..exceptions import ReliabilityWarning
+from ._base import Replicates, Target
 
 _NAN_AWARE = " Or pass a function, such as lambda X: numpy.nanmean(X, axis=0)."
 
@@ -32,8 +36,7 @@ class BuiltInTarget(Target):
     def __init__(self, built_in: Statistic, statistic: Any, data: Data, seed: int) -> None:
         super().__init__(data, seed)
         self.built_in, self.statistic = built_in, statistic
-        self.label, self.smooth = built_in.name, built_in.smooth
-        self.serial = built_in.serial
+        self.label = built_in.name
         who = f'"{built_in.name}"'
         refuse(data, who, "Pass a function that takes them.", "fit parameters")
         if not built_in.columnwise:
@@ -85,15 +88,33 @@ class BuiltInTarget(Target):
     def form(self, fixed_design: bool = False) -> Form:
         return self._form
 
+    def shortest_block(self) -> int:
+        return 2 if self.built_in.serial else 1
+
     def check_reweighting(self) -> None:
-        if self.serial:
+        if self.built_in.serial:
             raise ValueError('"autocorr" takes no weights. Resample without them.')
 
     def dependence(self) -> Array:
         if self.statistic is not None:
             return self.arrays.X
         influence = np.nan_to_num(self._form.data_influence)
-        return np.hstack([influence, self.arrays.X]) if self.serial else influence
+        return np.hstack([influence, self.arrays.X]) if self.built_in.serial else influence
+
+    def review(self, plan: Plan, replicates: Replicates) -> Iterator[Note]:
+        if self.built_in.serial and not plan.serial:
+            text = (
+                f"This scheme takes the rows to be independent, which destroys what "
+                f"{self.label} measures. Use BlockBootstrap or AutoregressiveBootstrap."
+            )
+            yield Note(text, ReliabilityWarning)
+        yield from super().review(plan, replicates)
+
+    def _refuse_unmoved_by_weights(self) -> None:
+        """A built-in honours them, so the data must be constant."""
+
+    def _is_rough(self, left_out: Replicates) -> bool:
+        return not self.built_in.smooth
 
 
 def _check_columns(data: Data, who: str) -> list[str]:

@@ -12,13 +12,14 @@ class Statistic:
     """A statistic that is computed on a whole `Stack`, and knows its influence."""
 
     name = ""
-    interval = "studentized"
-    """The default interval on small samples."""
     scale: str | None = None
+    """A scale on which its variance is nearly constant, if one is known."""
     bounds = (-np.inf, np.inf)
-    """The scale that the default interval works on, and the range it keeps to."""
+    """The range of its possible values."""
     smooth = True
+    """Whether it has a derivative in the data, unlike a quantile."""
     columnwise = True
+    """Whether each term depends on one column."""
     serial = False
     """Whether it measures the dependence of neighbouring rows."""
 

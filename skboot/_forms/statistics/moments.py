@@ -147,7 +147,6 @@ class Correlation(MomentStatistic):
 class Ratio(MomentStatistic):
     name = "ratio"
     divides_by_mean = True
-    interval = "widened"
     uses_var = False
 
     def terms(self, columns: list[str]) -> list[str]:

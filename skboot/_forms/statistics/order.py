@@ -47,7 +47,6 @@ class QuantileStatistic(OrderStatistic):
 
     q: float
 
-    interval = "percentile"
     smooth = False
 
     def __post_init__(self) -> None:
@@ -94,7 +93,6 @@ class TrimmedStatistic(OrderStatistic):
     p: float = 0.05
 
     name = "trimmed_mean"
-    interval = "symmetric"
 
     def of_plain(self, values: Array) -> Array:
         m = values.shape[1]

@@ -14,7 +14,6 @@ class Autocorrelation(Statistic):
 
     name = "autocorr"
     serial = True
-    interval = "symmetric"
     bounds = (-1.0, 1.0)
 
     def evaluate(self, stack: Stack) -> Array:
@@ -57,7 +56,6 @@ class Autoregression(Statistic):
     """The least-squares intercept and lag coefficients of one series."""
 
     name = "autoregression"
-    interval = "symmetric"
     columnwise = False
 
     def __init__(self, order: int) -> None:

@@ -19,7 +19,7 @@ from ..._forms.design import Design
 from ..._forms.linear import LinearForm, least_squares
 from ..._notes import Note
 from ...exceptions import ReliabilityWarning
-from .._base import BaseModelTarget
+from .._base import BaseModelTarget, Replicates
 from .._estimable import dense_design, null_direction
 from .._responses import adjusted_residuals
 from ._components import components_of, reorder
@@ -66,7 +66,7 @@ class ModelTarget(BaseModelTarget):
         self.inputs = column_names(data.X)
         self.unpenalized = hasattr(self.last, "coef_") and is_unpenalized(self.last)
         self._forms: dict[bool, LinearForm | None] = {}
-        self.lost_rank = False
+        self.lost_rank = self.selects = False
         self.identification: IdentificationCheck | None = None
 
         attribute = natural_attribute(self.last)
@@ -118,7 +118,7 @@ class ModelTarget(BaseModelTarget):
                 grid.rows, columns, grid.aligned(Grid(grid.rows, columns, grid.values))
             )
         self.grid, self.names = grid, grid.names()
-        self.sparse_terms = reader.tracer.selects or is_sparse(self.last)
+        self.selects = reader.tracer.selects or is_sparse(self.last)
         if attribute == "coef_" and not self.unpenalized and features.names:
             design = self._design(full, self.data)
             if design is not None and design.shape[1] == len(features.names):
@@ -149,7 +149,7 @@ class ModelTarget(BaseModelTarget):
                 "the columns, or lower its tol."
             )
             self.notes += (Note(text, ReliabilityWarning),)
-        if self.reader is not None and self.sparse_terms:
+        if self.selects:
             text = (
                 "Terms that are not selected count as 0; see selection_frequency_. The "
                 "ordinary bootstrap is unreliable for coefficients at or near zero."
@@ -277,3 +277,15 @@ class ModelTarget(BaseModelTarget):
     def dependence(self) -> Array:
         series = dependence_of(self.fitted, self.data)
         return super().dependence() if series is None else series
+
+    def selection_frequency(self, replicates: Array) -> Array | None:
+        if not self.selects:
+            return None
+        valid = (~np.isnan(replicates)).sum(axis=0)
+        return (np.abs(replicates) > 0).sum(axis=0) / np.where(valid > 0, valid, np.nan)
+
+    def unselected(self, replicates: Array) -> Array:
+        return self.selects & ((replicates == 0).mean(axis=0) > 0.3)
+
+    def _is_rough(self, left_out: Replicates) -> bool:
+        return not self.selects and super()._is_rough(left_out)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +20,9 @@ from ..._forms.design import Design
 from ..._forms.linear import LinearForm
 from ..._notes import Note
 from ..._resamples.computable import NoEstimate
-from .._base import BaseModelTarget, score_products
+from ..._resamples.plan import Plan
+from ...exceptions import ReliabilityWarning
+from .._base import BaseModelTarget, Replicates, score_products
 from .._estimable import null_direction, separated_rows
 from .._responses import FamilySampler, adjusted_residuals
 from ._input import (
@@ -61,7 +63,7 @@ class StatsmodelsTarget(BaseModelTarget):
         self.fitted = fit_copy(model, self.options) if model is estimator else estimator
         self.family = family_of(model)
         errors = str(getattr(self.fitted, "cov_type", "")).lower()
-        self.expects_dependence = errors.startswith(("cluster", "hac"))
+        self.allows_dependence = errors.startswith(("cluster", "hac"))
         if _has_frequencies(data):
             text = (
                 "Each row is resampled as one observation, with its freq_weights. If "
@@ -229,6 +231,15 @@ class StatsmodelsTarget(BaseModelTarget):
     def dependence(self) -> Array:
         residuals = _proportions(self.data) - np.asarray(self.fitted.predict())
         return score_products(self.data.X, residuals[:, None])
+
+    def review(self, plan: Plan, replicates: Replicates) -> Iterator[Note]:
+        if self.allows_dependence and plan.unit == "rows":
+            text = (
+                "The result's cov_type allows for dependent rows, but single rows were "
+                "resampled. Pass groups= to fit, or use BlockBootstrap."
+            )
+            yield Note(text, ReliabilityWarning)
+        yield from super().review(plan, replicates)
 
 
 def _has_frequencies(data: Data) -> bool:

@@ -1,0 +1,45 @@
+"""Computing one target on the resamples of any plan, by a kernel if there is one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from .._forms.base import Form
+from .._resamples.batch import View
+from .._resamples.plan import Plan
+from ..kernels import Kernel, Shortcut, find_kernel
+from ..targets import Target
+from .options import Options
+from .progress import Progress
+from .runner import Job, Outcome, run
+
+
+def form_under(plan: Plan, target: Target) -> Form | None:
+    return target.form(fixed_design=plan.offers(View.RESPONSES))
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """What every pass of one fit over resamples shares."""
+
+    target: Target
+    options: Options
+    seed: int
+    progress: Progress
+
+    def kernel(self, plan: Plan, *, shortcuts: bool = False) -> Kernel | Shortcut | None:
+        if self.options.engine == "refit":
+            return None
+        form = form_under(plan, self.target)
+        return find_kernel(form, plan, self.target.estimate, shortcuts=shortcuts)
+
+    def run(self, job: Job, stop: int, start: int = 0) -> Outcome:
+        n_jobs = self.options.n_jobs
+        return run(job, stop, start=start, n_jobs=n_jobs, progress=self.progress)
+
+    def values(self, plan: Plan, seed: int | None = None) -> Array:
+        """The terms on each resample of a helper plan. Failures are just missing."""
+        seed = self.seed + 1 if seed is None else seed
+        job = Job(plan, self.target, seed, self.kernel(plan))
+        return np.vstack(self.run(job, plan.size or 0).values)

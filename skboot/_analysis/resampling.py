@@ -1,0 +1,141 @@
+"""The second stage: draw resamples until there are enough, and gather their replicates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._forms.base import StatisticForm
+from .._notes import Note
+from .._resamples.plan import Plan
+from ..exceptions import MonteCarloWarning
+from ..inference._binning import Bins
+from ..inference._monte_carlo import FEWEST_AUTO, MOST_AUTO, required_resamples
+from ..inference._replication import Replication
+from ..schemes._base import Scheme
+from ..targets import Target
+from .choice import Acceleration, Method
+from .engine import Engine
+from .runner import Job, Outcome, check_failures
+from .studentize import standard_errors
+
+MOST_CELLS = 5 * 10**8
+"""The most replicates times terms: 4 GB."""
+
+_HEAVY_TAILS = Note(
+    f"The replicates' tails are so heavy that {MOST_AUTO:,} resamples, the most that "
+    '"auto" takes, leave much Monte Carlo error in the variance. Pass '
+    'variance="truncated".',
+    MonteCarloWarning,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What the resamples gave."""
+
+    replication: Replication
+    outcome: Outcome
+    lost: float
+    """The failed resamples' share of the probability, or 1 if all are equally likely."""
+    engine: str
+    fits: list[Any]
+    notes: tuple[Note, ...]
+
+
+def resample(engine: Engine, scheme: Scheme, plan: Plan, method: Method, keep: int) -> Run:
+    target, k = engine.target, len(engine.target.names)
+    count = plan.n_resamples(engine.options.requested)
+    _check_cells(engine.options.requested or 0, k)
+    errors = standard_errors(engine, scheme, plan, method)
+    job = Job(plan, target, engine.seed, raises=engine.options.raises, keep=keep)
+    job = _equipped(errors.attach(job), engine, method)
+
+    outcome = engine.run(job, count or _first_resamples(k))
+    while True:
+        check_failures(outcome)
+        replication, lost = _gathered(job, outcome, method, target.estimate)
+        needed = count or _needed_resamples(replication, engine.target)
+        if needed <= outcome.size or outcome.size >= MOST_AUTO:
+            break
+        stop = min(needed, 3 * outcome.size, MOST_AUTO)
+        outcome.extend(engine.run(job, stop, start=outcome.size))
+    return Run(
+        replace(replication, studentizer=errors.collect(outcome, replication)),
+        outcome,
+        lost,
+        "refit" if job.kernel is None else job.kernel.name,
+        errors.target_fits(outcome),
+        (_HEAVY_TAILS,) if needed > outcome.size else (),
+    )
+
+
+def _check_cells(count: int, k: int) -> None:
+    if count * k > MOST_CELLS:
+        raise ValueError(
+            f"n_resamples={count:,} times {k:,} terms is above the limit of "
+            f"{MOST_CELLS:,} stored numbers. Pass fewer of either."
+        )
+
+
+def _equipped(job: Job, engine: Engine, method: Method) -> Job:
+    """The job with its kernel, and with what else the plan needs computed."""
+    plan = job.plan
+    if method.acceleration is Acceleration.SCORES and (scores := plan.likelihood_scores()):
+        job = replace(job, auxiliaries={**job.auxiliaries, "scores": scores})
+    if job.target is engine.target and not job.keep:
+        # A shortcut draws no resamples, so nothing else could be computed on them.
+        job = replace(job, kernel=engine.kernel(plan, shortcuts=not job.auxiliaries))
+    if (pilot := plan.pilot()) is None:
+        return job
+    plain = isinstance(method.form, StatisticForm) and method.form.outer is None
+    if job.kernel is None or not plain:
+        raise ValueError(
+            f"Exhaustive cannot refit {plan.size:,} resamples; its limit is 11 "
+            'rows. Up to 16 rows, pass engine="auto" and one of "mean", "var", '
+            '"std", "cv", "corr" or "ratio". Otherwise use the default scheme.'
+        )
+    # The pilot only places the bins. An exact result must not vary with the seed.
+    bins = Bins.around(engine.target.estimate, engine.values(pilot, seed=0))
+    return replace(job, accumulate=bins)
+
+
+def _gathered(
+    job: Job, outcome: Outcome, method: Method, estimate: Array
+) -> tuple[Replication, float]:
+    """The replicates so far, and `Run.lost`."""
+    plan = job.plan
+    make = partial(
+        Replication, estimate, rule=method.variance, df=plan.df, exact=plan.exact
+    )
+    if isinstance(job.accumulate, Bins):
+        quantiles, moments, mass = job.accumulate.read(np.asarray(outcome.totals))
+        return make(quantiles, moments=moments), 1 - mass
+    replicates = plan.finish(np.vstack(outcome.values)[:, : len(estimate)], estimate)
+    if not outcome.probabilities:
+        return make(replicates), 1.0
+    weights = np.concatenate(outcome.probabilities)
+    failed = np.isnan(replicates).all(axis=1)
+    return make(replicates, weights), float(weights[failed].sum())
+
+
+def _first_resamples(k: int) -> int:
+    return _rounded(max(FEWEST_AUTO, required_resamples(n_terms=k)))
+
+
+def _needed_resamples(replication: Replication, target: Target) -> int:
+    """Enough for the term with the heaviest tails, allowing for missing replicates."""
+    count, k = replication.replicates.shape
+    usable = (replication.n_valid > 1) & ~target.unselected(replication.replicates)
+    noise = np.nan_to_num(replication.variance_noise**2 * count)[usable].max(initial=0)
+    # The kurtosis is itself estimated, and more often too low than too high.
+    excess = max(0.0, noise - 2.2)
+    return _rounded(required_resamples(n_terms=k, kurtosis=1 + noise + 0.75 * excess))
+
+
+def _rounded(count: int) -> int:
+    return -(-count // 100) * 100
