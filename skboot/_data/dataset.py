@@ -79,7 +79,11 @@ class Data:
 
 
 def refuse(data: Data, who: str, remedy: str, *arguments: str) -> None:
-    """Raise if the data carry one of the `arguments` that `who` cannot honour."""
+    """Raise a ValueError if the data carry `arguments` that `who` cannot honour.
+
+    They may be "Samples", "y", "groups", "strata", "sample_weight" and "fit parameters".
+    `remedy` is a whole sentence, which ends the message.
+    """
     given = {
         "Samples": isinstance(data.X, Samples),
         "y": data.y is not None,

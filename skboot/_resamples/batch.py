@@ -121,8 +121,9 @@ class RowBatch(Batch):
 class CountBatch(RowBatch):
     """Resamples given as the number of copies of each row, which keep their order.
 
-    `copies` holds integers, in the shape (resamples, n). Its rows may have different sums.
-    It offers `View.SUMS` and `View.COUNTS`. For clusters, see `UnitCountBatch`.
+    `copies` holds integers, in the shape (resamples, n). Its rows may have different sums;
+    an empty resample fails, unless the target can take it. It offers `View.SUMS` and
+    `View.COUNTS`. For clusters, see `schemes._units.UnitCountBatch`.
     """
 
     def __init__(self, data: Data, copies: Array) -> None:

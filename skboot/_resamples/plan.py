@@ -77,8 +77,8 @@ class Plan:
 
     A subclass must implement `draw`. The defaults describe the resampling of independent
     rows, so it sets only those attributes, and overrides only those methods, in which it
-    differs. To honour clusters and strata, and to get BCa, derive it from
-    `schemes._unit_plan.UnitPlan`.
+    differs. To know of clusters and strata, and to get BCa, derive it from
+    `schemes._unit_plan.UnitPlan`. The constructor keeps the data as `data`.
 
     A plan is sent to workers, so it must pickle, and drawing must not change it.
     """

@@ -18,8 +18,9 @@ class UnitPlan(Plan):
     the jackknife that BCa needs. `name` is what the summary calls the scheme.
 
     A subclass must implement `draw`. The simplest way is to draw how often each of the
-    ``units.count`` units occurs in each resample, and return those as a `UnitCountBatch`.
-    ``units.strata()`` gives the units of each stratum.
+    ``units.count`` units occurs in each resample, and return those as a `UnitCountBatch`
+    (from `_units`). It is for `draw` to keep the size of each of ``units.strata()``; a
+    scheme that does not must refuse strata and `Samples`.
     """
 
     def __init__(self, data: Data, name: str, units: Units | None = None) -> None:

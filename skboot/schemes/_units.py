@@ -15,7 +15,10 @@ from .._resamples.stack import Arrays, Stack
 
 
 class Units:
-    """Rows, or the clusters that `codes` name. Each lies in one stratum."""
+    """Rows, or the clusters that `codes` name. Each lies in one stratum.
+
+    There are `count` of them, numbered from 0, and `n` rows in all.
+    """
 
     def __init__(self, n: int, codes: Array | None, strata: Array | None) -> None:
         self.n = n
@@ -194,7 +197,7 @@ class UnitCountBatch(CountBatch):
 def ranges(starts: Array, lengths: Array) -> Array:
     """range(start, start + length) for each pair, joined."""
     ends = np.cumsum(lengths)
-    return np.repeat(starts - ends + lengths, lengths) + np.arange(ends[-1])
+    return np.repeat(starts - ends + lengths, lengths) + np.arange(lengths.sum())
 
 
 def _compact(codes: Array) -> Array:

@@ -96,3 +96,9 @@ def test_two_workers_give_the_replicates_of_one(groups):
 def test_strata_are_refused_by_name():
     with pytest.raises(ValueError, match="strata"):
         BootstrapVariance("mean", scheme=Poisson()).fit(X, strata=FIRMS % 2)
+
+
+def test_a_total_is_zero_on_a_resample_that_draws_no_cluster():
+    with pytest.warns(UserWarning, match="only 3 clusters"):
+        result = fit(lambda x: x.sum(), X, groups=FIRMS % 3, n_resamples=400)
+    assert result.replicates_.min() == result.n_failed_ == 0
