@@ -59,6 +59,8 @@ def analyse(
     with one_blas_thread(may_use_kernel), Progress(options.progress) as progress:
         plan = scheme._plan(target.data, target, generator(seed, Stream.PLAN))
         engine = Engine(target, options, seed, progress)
+        if plan.moves_rows():
+            target.rehearse(plan)
         method = choose_method(target, plan, options)
         run = resample(engine, scheme, plan, method, keep)
         replication = complete(engine, plan, method, run)

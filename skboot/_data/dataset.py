@@ -36,10 +36,17 @@ class Data:
     """In a resample of blocks, whether each row truly follows the one before."""
     unit_labels: Any = None
     """In the original data, the user's label of each cluster, or else of each row."""
+    generated: bool = False
+    """Whether a scheme has made up the values of X."""
 
     @property
     def n(self) -> int:
         return n_rows(self.X)
+
+    @property
+    def positions(self) -> Array:
+        """Where in the original data each row comes from."""
+        return np.arange(self.n) if self.source is None else self.source
 
     @property
     def total_weights(self) -> Array | None:
@@ -74,7 +81,7 @@ class Data:
         """The same data, safe to hand to code that changes its input."""
         copy = self.take(np.arange(self.n))
         copy.source, copy.adjacent = self.source, self.adjacent
-        copy.scheme_weights = self.scheme_weights
+        copy.scheme_weights, copy.generated = self.scheme_weights, self.generated
         return copy
 
 

@@ -94,3 +94,11 @@ def _not_numbers(column: pd.Series) -> str | None:
 def generic_vector(count: int) -> Array:
     """A fixed vector in general position: real data are orthogonal to it only by fluke."""
     return np.sin(np.arange(1, count + 1) ** 2)
+
+
+def occurrence(codes: Array) -> Array:
+    """How many times each code has occurred before."""
+    order = np.argsort(codes, kind="stable")
+    ordered, earlier = codes[order], np.empty(len(codes), dtype=np.intp)
+    earlier[order] = np.arange(len(codes)) - np.searchsorted(ordered, ordered)
+    return earlier

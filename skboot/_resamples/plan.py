@@ -98,8 +98,8 @@ class Plan:
     """Whether those are all that there are, so that there is no Monte Carlo error."""
     jackknife_factors: JackknifeFactors | None = None
     """Required under `Principle.LEAVE_OUT`."""
-    copies_per_row = 1.6
-    """About how often a row occurs, if it occurs at all: 1 / 0.632 in the bootstrap."""
+    repeats_rows = True
+    """Whether a resample can hold copies, or near copies, of one row."""
     notes: tuple[Note, ...] = ()
     """What the user should know of this scheme on these data."""
 
@@ -141,6 +141,10 @@ class Plan:
     def finish(self, values: Array, estimate: Array) -> Array:
         """Turn the target's values on the resamples, (B, k), into replicates."""
         return values
+
+    def moves_rows(self) -> bool:
+        """Whether a resample can lack, repeat or reorder the data's rows."""
+        return self.repeats_rows or self.offers(View.COUNTS)
 
     def pilot(self) -> Plan | None:
         """If the replicates are too many to keep: a few by which to place their bins."""

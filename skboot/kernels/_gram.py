@@ -126,7 +126,8 @@ class LinearKernel(Kernel):
             return False
         if form.scaler is not None and (form.design.deficient or not form.intercept):
             return False
-        return len(form.X) > plan.copies_per_row * form.to_terms.shape[1]
+        # A bootstrap resample has about 63% of the rows.
+        return len(form.X) > (1.6 if plan.repeats_rows else 1) * form.to_terms.shape[1]
 
     def penalties(self, moments: Array) -> Array:
         """Each resample's P, (b, q, q), from its sums of 1, x and x squared.

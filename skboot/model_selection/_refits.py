@@ -30,7 +30,8 @@ class Refits:
         self.data: Data = make_data(X, y, **arguments)
         self.plan = IndependentPlan(self.data)
         self.refitter = Refitter(owner.estimator, self.data, model_seed(self.seed))
-        self.notes: list[Note] = [*self.data.notes, *self.refitter.notes]
+        self.refitter.rehearse()
+        self.notes: list[Note] = [*self.data.notes, *self.refitter.review(self.plan)]
         self.n_failed = 0
 
     def replicates(self, target: Computable) -> Array:

@@ -65,6 +65,7 @@ def choose_order(order: Any, series: Array) -> int:
 class AutoregressivePlan(Plan):
     principle = Principle.AUTOREGRESSION
     views = View.VALUES
+    repeats_rows = False
     serial = True
 
     def __init__(self, data: Data, order: int) -> None:

@@ -40,7 +40,7 @@ class Bayesian(Scheme):
 class BayesianPlan(UnitPlan):
     principle = Principle.POSTERIOR
     views = View.SUMS | View.WEIGHTS | View.STACK
-    copies_per_row = 1
+    repeats_rows = False
 
     def draw(self, start: int, size: int, rng: np.random.Generator) -> RowBatch:
         weights = rng.standard_exponential((size, self.units.count))

@@ -24,7 +24,7 @@ class ValueBatch(Batch):
 
     def resample(self, i: int) -> Data:
         data = self.data.copy() if self.rows is None else self.data.take(self.rows[i])
-        values = self.values[i].copy()
+        values, data.generated = self.values[i].copy(), True
         if isinstance(data.X, Samples):
             cuts = np.cumsum([n_rows(sample) for sample in data.X])[:-1]
             samples = [like(*pair) for pair in zip(data.X, np.split(values, cuts))]

@@ -144,7 +144,7 @@ class SmallerPlan(IndependentPlan):
                 f"m={size} must be {'at most' if replace else 'less than'} the {n} "
                 f'{self.unit} of X. Pass a smaller number, or "auto".'
             )
-        self.tiled, self.replace = False, replace
+        self.tiled, self.repeats_rows = False, replace
         self.drawn = np.rint(sizes * size / n).astype(np.intp)
         if len(sizes) > 1 and self.drawn.min() < 2:
             raise ValueError(
@@ -164,7 +164,7 @@ class SmallerPlan(IndependentPlan):
         )
 
     def _draw_units(self, size: int, rng: np.random.Generator) -> Array:
-        if self.replace:
+        if self.repeats_rows:
             return super()._draw_units(size, rng)
         each = [
             [rng.choice(members, m, replace=False) for _ in range(size)]
@@ -173,7 +173,7 @@ class SmallerPlan(IndependentPlan):
         return np.concatenate(each, axis=1)
 
     def pools(self) -> list[tuple[Array, int]] | None:
-        return super().pools() if self.replace else None
+        return super().pools() if self.repeats_rows else None
 
     def stacked_rows(self) -> int | None:
         return super().stacked_rows() and int(self.drawn.sum())

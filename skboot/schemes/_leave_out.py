@@ -57,7 +57,7 @@ class LeaveOutPlan(Plan):
     """Leaves out d units of one stratum: every subset, or `most` at random."""
 
     principle = Principle.LEAVE_OUT
-    copies_per_row = 1
+    repeats_rows = False
     jackknife_factors: JackknifeFactors
 
     def __init__(self, data: Data, units: Units, d: int = 1, most: int = 0) -> None:
@@ -128,7 +128,7 @@ class LeaveBlockOutPlan(Plan):
 
     unit = "blocks"
     principle = Principle.LEAVE_OUT
-    copies_per_row = 1
+    repeats_rows = False
     serial = exact = True
 
     def __init__(self, data: Data, h: int) -> None:

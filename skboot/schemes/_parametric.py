@@ -94,11 +94,12 @@ def _new_data(data: Data, sampler: Callable[..., Any], rng: np.random.Generator)
             f"The sampler returned {new.n} rows for data of {data.n}. It must return "
             "as many rows as it gets."
         )
-    return replace(data, X=new.X, y=new.y)
+    return replace(data, X=new.X, y=new.y, generated=True)
 
 
 class SampledPlan(UnitPlan):
     principle = Principle.SIMULATION
+    repeats_rows = False
     views = View.NONE
 
     def __init__(
@@ -113,6 +114,7 @@ class SampledPlan(UnitPlan):
 
 class FamilyPlan(UnitPlan):
     principle = Principle.SIMULATION
+    repeats_rows = False
     views = View.VALUES
 
     def __init__(self, data: Data, family: Any, fixed: Mapping[str, float]) -> None:

@@ -82,6 +82,7 @@ class ErrorPlan(UnitPlan):
 
     principle = Principle.RESIDUALS
     views = View.RESPONSES | View.STACK
+    repeats_rows = False
 
     def __init__(
         self, data: Data, name: str, fitted: Array, residuals: Array, kind: str

@@ -54,7 +54,7 @@ class Sectioning(Scheme):
 
 class SectionPlan(Plan):
     principle = Principle.LEAVE_OUT
-    copies_per_row = 1
+    repeats_rows = False
     exact = True
 
     def __init__(self, data: Data, units: Units, section: Array, k: int) -> None:

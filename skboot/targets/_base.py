@@ -76,6 +76,9 @@ class Target(Computable):
         """Its mathematics, if known. With `fixed_design`, only y will be resampled."""
         return None
 
+    def rehearse(self, plan: Plan) -> None:
+        """Before rows are resampled: find out by trial what refitting must allow for."""
+
     # What schemes ask: see `schemes._base.Model`.
 
     def shortest_block(self) -> int:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import sklearn
 from scipy import sparse
 from sklearn.base import is_classifier
@@ -18,15 +18,20 @@ from sklearn.model_selection import (
     PredefinedSplit,
     StratifiedGroupKFold,
     StratifiedKFold,
+    StratifiedShuffleSplit,
+    TunedThresholdClassifierCV,
     check_cv,
 )
 from sklearn.preprocessing import TargetEncoder
+from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.multiclass import type_of_target
 
-from ..._checks import Array
-from ..._data.containers import n_rows, take_rows
+from ..._checks import Array, is_integer
+from ..._data.containers import take_rows
 from ..._data.dataset import Data
-from ..._data.numbers import generic_vector
+from ...exceptions import LeakageWarning
+from ._provenance import Provenance
 from ._structure import nested
 
 Split = tuple[Array, Array]
@@ -34,10 +39,15 @@ Split = tuple[Array, Array]
 
 def splits_inside(model: Any) -> bool:
     """Whether the model has a `cv` that a splitter of ours can replace."""
-    if "cv" not in vars(model) or isinstance(model.cv, str):
+    if not _has_cv(model):
         return False
     version = tuple(int(part) for part in sklearn.__version__.split(".")[:2])
     return not isinstance(model, TargetEncoder) or version >= (1, 9)
+
+
+def _has_cv(model: Any) -> bool:
+    """A repeated splitter has a `cv` too, but is no estimator."""
+    return hasattr(model, "fit") and not isinstance(vars(model).get("cv", ""), str)
 
 
 def takes_groups(cv: Any) -> bool:
@@ -57,33 +67,49 @@ def unprotected(model: Any, data: Data) -> list[str]:
                 found.append(f"early stopping in {name}")
         elif settings.get("oob_score"):
             found.append(f"oob_score in {name}")
-        elif "cv" in settings and not isinstance(part.cv, str):
-            below = [p for p in nested(part.get_params(deep=False)) if "cv" in vars(p)]
-            if not splits_inside(part):
-                found.append(f"cross-fitting in {name}")
-            elif below and data.groups is not None:
-                found.append(f"clusters in the cross-validation nested in {name}")
+        elif settings.get("probability") is True:
+            found.append(f"probability=True in {name}")
+        elif _has_cv(part) and not splits_inside(part):
+            found.append(f"cross-fitting in {name}")
     return found
 
 
-def protect(model: Any, data: Data) -> None:
-    """Make an unfitted model's cross-validation aware of the resample's copies."""
-    if isinstance(model, RidgeCV | RidgeClassifierCV) and model.cv is None:
-        if data.origin is None and type(model) in _LEAVE_COPIES_OUT:
-            model.__class__ = _LEAVE_COPIES_OUT[type(model)]
-            return
-        model.cv = 10
-        model.scoring = model.scoring or (
-            "neg_mean_squared_error" if isinstance(model, RidgeCV) else None
+def own_splitter(model: Any, y: Any, seed: int) -> Any:
+    """The model's `cv`, spelled out where a number does not mean scikit-learn's usual."""
+    if isinstance(model, TunedThresholdClassifierCV) and isinstance(model.cv, float):
+        return StratifiedShuffleSplit(
+            1, test_size=model.cv, random_state=model.random_state
         )
-    cv = model.cv
-    if isinstance(model, TargetEncoder) and isinstance(cv, int) and model.shuffle:
-        cv = KFold(cv, shuffle=True, random_state=0)
+    if not (isinstance(model, TargetEncoder) and is_integer(model.cv) and model.shuffle):
+        return model.cv
+    kind = type_of_target(y) if model.target_type == "auto" else model.target_type
+    # Left to itself it would draw on NumPy's global state.
+    state = seed if isinstance(model.random_state, str) else model.random_state
+    folds = KFold if kind == "continuous" else StratifiedKFold
+    return folds(model.cv, shuffle=True, random_state=state)
+
+
+def protect(model: Any, provenance: Provenance, n: int, nesting: bool) -> None:
+    """Make an unfitted model's cross-validation aware of the resample's copies.
+
+    The original data have n rows. `nesting` says whether other splitters need to know
+    this one's training sets.
+    """
+    if isinstance(model, RidgeCV | RidgeClassifierCV) and model.cv is None:
+        needs_formula = model.store_cv_results or vars(model).get("alpha_per_target")
+        if type(model) in _LEAVE_COPIES_OUT and (
+            provenance.origin is None or needs_formula
+        ):
+            model.__class__ = _LEAVE_COPIES_OUT[type(model)]
+        else:
+            model.cv = 10
+            model.scoring = model.scoring or (
+                "neg_mean_squared_error" if isinstance(model, RidgeCV) else None
+            )
     classifier = is_classifier(model) or (
         hasattr(getattr(model, "estimator", None), "fit") and is_classifier(model.estimator)
     )
-    source = np.arange(data.n) if data.source is None else data.source
-    model.cv = CopiesTogether(cv, classifier, source, data.origin)
+    model.cv = CopiesTogether(model.cv, classifier, provenance, n, nesting)
 
 
 @dataclass(eq=False)
@@ -92,71 +118,105 @@ class CopiesTogether:
 
     cv: Any
     classifier: bool
-    source: Array
-    origin: Array | None
+    provenance: Provenance
+    n: int
+    nesting: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "source" in state:  # Format 1.
+            source, origin = state.pop("source"), state.pop("origin")
+            state |= {"provenance": Provenance(source, origin), "n": len(source)}
+        vars(self).update(state)
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        if X is None:
-            X = self.source
-        return sum(1 for _ in self.split(X, y))
+        if X is None and hasattr(self.cv, "n_splits"):
+            return int(self.cv.n_splits)
+        X = self.provenance.source if X is None else X
+        return sum(1 for _ in self._split(X, y, self.provenance.find(X, y)))
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
-        cv = check_cv(self.cv, y, classifier=self.classifier)
-        source, origin = self.source, self.origin
-        if n_rows(X) != len(source):
-            # An outer split has taken rows away, so copies are known by their values.
-            source, origin = _row_identities(X, y), None
-        elif isinstance(cv, PredefinedSplit) or isinstance(self.cv, list | tuple):
-            for train, test in cv.split():
-                yield _members(source, train), _members(source, test)
+        positions = self.provenance.find(X, y)
+        for train, test in self._split(X, y, positions):
+            if self.nesting and positions is not None:
+                self.provenance.record(positions[train])
+            yield train, test
+
+    def identities(self, X: Any, y: Any) -> Array:
+        """A code for each row, which its copies share."""
+        known = self.provenance
+        positions = known.find(X, y)
+        return known.by_value(X, y) if positions is None else known.source[positions]
+
+    def _split(self, X: Any, y: Any, positions: Array | None) -> Iterator[Split]:
+        cv, known = check_cv(self.cv, y, classifier=self.classifier), self.provenance
+        listed = isinstance(self.cv, PredefinedSplit | Iterable)
+        if listed and positions is known.subsets[0]:
+            for split in cv.split():  # As positions or as masks, in the original data.
+                train, test = (np.arange(self.n)[np.asarray(rows)] for rows in split)
+                yield _members(known.source, train), _members(known.source, test)
             return
-        unit = source if origin is None else origin
+        clusters = (
+            None if known.origin is None or positions is None else known.origin[positions]
+        )
+        if known.origin is not None and positions is None:
+            warnings.warn(_LOST_CLUSTERS, LeakageWarning, stacklevel=1)
+        unit = self.identities(X, y) if clusters is None else clusters
         units, first = np.unique(unit, return_index=True)
-        if origin is not None and hasattr(cv, "n_splits") and cv.n_splits > len(units):
+        if clusters is not None and getattr(cv, "n_splits", 0) > len(units):
             cv = copy(cv)
             cv.n_splits = len(units)
-        if origin is not None and isinstance(cv, StratifiedKFold):
+        if clusters is not None and isinstance(cv, StratifiedKFold):
             seed = cv.random_state if cv.shuffle else None
             cv = StratifiedGroupKFold(cv.n_splits, shuffle=cv.shuffle, random_state=seed)
         if takes_groups(cv):
             yield from cv.split(X, y, unit)
             return
-        for train, test in cv.split(first, take_rows(y, first)):
+        # scikit-learn's own splitters only count the rows of X. Another may read them.
+        plain = type(cv).__module__.startswith("sklearn.")
+        for train, test in cv.split(first if plain else _rows(X, first), _rows(y, first)):
             yield _members(unit, units[train]), _members(unit, units[test])
+
+
+_LOST_CLUSTERS = (
+    "A step picks or adds rows before a cross-validation, so clusters cannot be kept in "
+    "one fold. Fix the tuned settings instead."
+)
 
 
 def _members(unit: Array, chosen: Array) -> Array:
     return np.flatnonzero(np.isin(unit, chosen))
 
 
-def _row_identities(X: Any, y: Any) -> Array:
-    """One code for each distinct row."""
-    if sparse.issparse(X):
-        X = X.tocsr() @ generic_vector(2 * X.shape[1]).reshape(-1, 2)
-    columns = []
-    for table in (X,) if y is None else (X, y):
-        if not isinstance(table, pd.DataFrame):
-            table = pd.DataFrame(np.asarray(table).reshape(n_rows(X), -1))
-        columns.append(pd.util.hash_pandas_object(table, index=False).to_numpy())
-    return pd.factorize(columns[0] * np.uint64(31) + columns[-1])[0]
+def _rows(values: Any, rows: Array) -> Any:
+    return take_rows(values.tocsr() if sparse.issparse(values) else values, rows)
 
 
-def _distinct(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array]:
-    """Copies merged into one row of their total weight, which is left out as one."""
-    codes = _row_identities(X, y)
-    first = np.unique(codes, return_index=True)[1]
-    X = X.tocsr() if sparse.issparse(X) else X
-    return take_rows(X, first), take_rows(y, first), np.bincount(codes, sample_weight)
+class _LeavesCopiesOut:
+    """Merges copies into one row of their total weight, which is left out as one."""
 
+    cv: CopiesTogether | None
+    class_weight: Any
 
-class _RidgeCV(RidgeCV):
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Any:
-        return super().fit(*_distinct(X, y, sample_weight), **params)
+        folds, self.cv = self.cv, None
+        if vars(self).get("class_weight") == "balanced":  # It counts rows, so do that now.
+            classes = np.unique(y)
+            weights = compute_class_weight("balanced", classes=classes, y=np.ravel(y))
+            self.class_weight = dict(zip(classes, weights))
+        if folds is not None:
+            identities = folds.identities(X, y)
+            _, first, codes = np.unique(identities, return_index=True, return_inverse=True)
+            X, y = _rows(X, first), _rows(y, first)
+            sample_weight = np.bincount(codes, sample_weight)
+        return super().fit(X, y, sample_weight, **params)  # type: ignore[misc]
 
 
-class _RidgeClassifierCV(RidgeClassifierCV):
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Any:
-        return super().fit(*_distinct(X, y, sample_weight), **params)
+class _RidgeCV(_LeavesCopiesOut, RidgeCV):
+    pass
+
+
+class _RidgeClassifierCV(_LeavesCopiesOut, RidgeClassifierCV):
+    pass
 
 
 _LEAVE_COPIES_OUT = {RidgeCV: _RidgeCV, RidgeClassifierCV: _RidgeClassifierCV}

@@ -17,7 +17,6 @@ from sklearn.svm import SVC, NuSVC
 from ..._checks import Array
 from ..._data.terms import unique_names
 from ._columns import Columns, Tracer, entering
-from ._components import components_of
 
 ATTRIBUTES = ("coef_", "feature_importances_", "components_", "cluster_centers_")
 _PER_OUTPUT = MultiOutputRegressor | MultiOutputClassifier | OneVsRestClassifier
@@ -73,17 +72,27 @@ class ParameterReader:
     def features(self, steps: list[Any], model: Any, inputs: list[str]) -> Columns:
         columns = entering(model, self.tracer.trace(steps, Columns(inputs)))
         if columns.names is not None and len(set(columns.names)) < len(columns.names):
-            return replace(columns, names=list(unique_names(columns.names)))
+            unique = list(unique_names(columns.names))
+            repeats = {b for a, b in zip(columns.names, unique) if a in columns.anonymous}
+            return replace(columns, names=unique, anonymous=frozenset(repeats))
         return columns
 
     def read(self, model: Any, features: Columns) -> Grid:
         values = self._matrix(model, self.attribute)
         features = features.filled(values.shape[1])
         columns: list[str | None] = list(features.names or [])
+        # b (a - x) is b a, which belongs to the intercept, and -b times x.
+        shift = (
+            values @ [features.offsets.get(c or "", 0) for c in columns]
+            if features.offsets
+            else 0
+        )
         if features.flipped and self.attribute != "feature_importances_":
             values = values * [-1 if c in features.flipped else 1 for c in columns]
         if self.intercept:
-            level = self._matrix(model, "intercept_").reshape(-1, 1)
+            level = self._matrix(model, "intercept_").reshape(-1, 1) + np.reshape(
+                shift, (-1, 1)
+            )
             values = np.hstack([np.broadcast_to(level, (len(values), 1)), values])
             columns.insert(0, None)
         if features.dropped:
@@ -102,9 +111,7 @@ class ParameterReader:
     def _labelled(self, model: Any, values: Array) -> tuple[list[str], Array]:
         if self.attribute in ("components_", "cluster_centers_"):
             stem = "component" if self.attribute == "components_" else "cluster"
-            index, sign = np.arange(len(values)), np.ones(len(values))
-            if components_of(model) is not None:
-                index, sign = self.tracer.match(model, ("last",))
+            index, sign = self.tracer.match(model, ("last",))
             return [f"{stem}{i}" for i in index], values * sign[:, None]
         if self.multiclass:
             return _by_class(model, values)

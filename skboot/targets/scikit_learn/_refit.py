@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder
 from sklearn.utils import get_tags
 
 from ..._data.dataset import Data, refuse
-from ..._notes import Note
+from ..._notes import Note, quietly
+from ..._resamples.plan import Plan
 from ...exceptions import LeakageWarning
-from ._folds import protect, splits_inside, takes_groups, unprotected
-from ._structure import counterparts, nested, unwrap
+from ._folds import own_splitter, protect, splits_inside, takes_groups, unprotected
+from ._levels import keep_levels
+from ._likeness import same_fit
+from ._provenance import Provenance
+from ._structure import counterparts, is_foreign, nested, unwrap
 from ._weights import Routing
 
 
@@ -54,42 +59,96 @@ class Refitter:
         self.unseeded = [p for p in parts if vars(p).get("random_state", 0) is None]
         self.splitting = [part for part in parts if splits_inside(part)]
         self.routing = Routing(self.template, data)
-        self.notes = _leakage_notes(self.template, data)
+        self.data, self.seed = data, seed
+        self.unprotected = unprotected(self.template, data)
 
         copies = ("copy", "copy_X", "copy_x")
         overwrites = any(vars(p).get(name) is False for p in parts for name in copies)
-        own = not all(type(p).__module__.startswith("sklearn.") for p in parts)
-        own = own or any("func" in vars(part) for part in parts)
-        self.fitted = self.fit(
-            data.copy() if overwrites or own else data, seed, full=True
-        ).model
+        overwrites = overwrites or any("func" in vars(part) for part in parts)
+        self.foreign = [type(part).__name__ for part in parts if is_foreign(part)]
+        """The parts that run code which is not scikit-learn's."""
+        self.fitted = self._fit_all(data.copy() if overwrites or self.foreign else data)
         if isinstance(unwrap(self.fitted)[1], FrozenEstimator):
             raise ValueError(
                 "A FrozenEstimator ignores fit, so every resample would give the same "
                 "answer and a standard error of 0. Pass the estimator inside it."
             )
-        for blank, fitted in counterparts(self.template, self.fitted):
-            if isinstance(blank, OneHotEncoder | OrdinalEncoder):
-                # With the data's own levels, codes and baselines cannot shift.
-                blank.categories = list(fitted.categories_)
+        for blank, fitted in list(counterparts(self.template, self.fitted)):
+            keep_levels(blank, fitted)
 
-    def fit(
-        self, data: Data, seed: int, *, full: bool = False, record: bool = False
+    def _fit_all(self, data: Data) -> Any:
+        return self._fit(data, self.seed, self._grouped()).model
+
+    def _grouped(self) -> list[Any]:
+        """The full fit is the user's own, except that these parts get their groups."""
+        clustered = self.data.origin is not None
+        return [part for part in self.splitting if clustered and takes_groups(part.cv)]
+
+    def fit(self, data: Data, seed: int, *, record: bool = False) -> Fit:
+        """Fit a resample. `record` asks for `Fit.design`."""
+        protected = self._grouped() if data.source is None else self.splitting
+        return self._fit(data, seed, protected, record)
+
+    def rehearse(self) -> None:
+        """Keep a splitter of ours only where it leaves the fit to all the data as it is.
+
+        A `cv` can mean anything: in a chain, None means that nothing is held out.
+        """
+        grouped = self._grouped()
+        for part in [part for part in self.splitting if part not in grouped]:
+            if not is_foreign(part) and part.cv is not None:
+                continue
+            trial = self._rehearsal([*grouped, part])
+            if trial is not None and self._is_full_fit(trial):
+                continue
+            if trial is not None and not self._is_full_fit(self._rehearsal(grouped)):
+                continue  # It has randomness that no seed governs, so nothing is proved.
+            self.splitting.remove(part)
+            if part.cv is not None and part.cv is not False and str(part.cv) != "0":
+                self.unprotected.append(f"cv in {type(part).__name__}")
+
+    def _rehearsal(self, protected: list[Any]) -> Any:
+        """The fit to all the data with these parts protected, or None if it fails."""
+        data = self.data.copy()
+        data = data if self._grouped() else replace(data, origin=None)
+        with suppress(Exception), quietly():
+            return self._fit(data, self.seed, protected).model
+        return None
+
+    def _is_full_fit(self, model: Any) -> bool:
+        with suppress(Exception), quietly():
+            return same_fit(model, self.fitted, self.data)
+        return False
+
+    def tunes_across_clusters(self) -> bool:
+        """Whether the full fit splits clusters that the resamples' fits keep whole."""
+        return self.data.origin is not None and len(self._grouped()) < len(self.splitting)
+
+    def review(self, plan: Plan) -> Iterator[Note]:
+        if self.unprotected and plan.repeats_rows:
+            text = (
+                "Copies of one row or cluster cannot be kept together for "
+                f"{self.unprotected[0]}, so held-out scores inside a resample are too "
+                "good. Turn it off, or use a scheme that repeats no row, as in "
+                "BootstrapVariance(scheme=Subsample())."
+            )
+            yield Note(text, LeakageWarning)
+
+    def _fit(
+        self, data: Data, seed: int, protected: list[Any], record: bool = False
     ) -> Fit:
-        model, unseeded, splitting = deepcopy(
-            (self.template, self.unseeded, self.splitting), dict(self.frozen)
+        model, unseeded, splitting, protected = deepcopy(
+            (self.template, self.unseeded, self.splitting, protected), dict(self.frozen)
         )
         for offset, part in enumerate(unseeded):
             part.random_state = seed + offset
-        # The full fit is the user's own, except that a splitter gets its groups.
-        replaced = [
-            (part, part.cv)
-            for part in splitting
-            if (data.origin is not None and takes_groups(part.cv))
-            or not (full or data.source is None)
-        ]
-        for part, _ in replaced:
-            protect(part, data)
+        given = [(part, part.cv) for part in splitting]
+        for part in splitting:
+            part.cv = own_splitter(part, data.y, seed)
+        if protected:
+            provenance = Provenance(data.positions, data.origin, data.y)
+            for part in protected:
+                protect(part, provenance, self.data.n, nesting=len(protected) > 1)
         recorder = _DesignRecorder() if record and type(model) is Pipeline else None
         if recorder is not None and model.memory is None:
             model.steps = [
@@ -98,7 +157,7 @@ class Refitter:
                 model.steps[-1],
             ]
         self.routing.call(model.fit, data)
-        for part, cv in replaced:
+        for part, cv in given:
             part.cv = cv
         if recorder is None or recorder.seen is None:
             return Fit(model)
@@ -117,14 +176,3 @@ class _DesignRecorder(BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         return X
-
-
-def _leakage_notes(model: Any, data: Data) -> tuple[Note, ...]:
-    if not (found := unprotected(model, data)):
-        return ()
-    text = (
-        f"Copies of one row or cluster cannot be kept together for {found[0]}, so "
-        "held-out scores inside a resample are too good. Turn it off, or draw with "
-        "scheme=Subsample(), which repeats no row."
-    )
-    return (Note(text, LeakageWarning),)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.feature_selection import RFE
 from sklearn.frozen import FrozenEstimator
@@ -22,6 +23,13 @@ def nested(value: Any) -> Iterator[Any]:
             yield from nested(value.get_params(deep=False))
     elif hasattr(value, "get_n_splits"):
         yield value
+
+
+def is_foreign(part: Any) -> bool:
+    """Whether it runs code that is not scikit-learn's, of which we can assume nothing."""
+    function = vars(part).get("func")
+    own = type(part).__module__.startswith(("sklearn.", "skboot."))
+    return not own or not (function is None or isinstance(function, np.ufunc))
 
 
 def is_skipped(step: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from typing import Any, NoReturn
 
@@ -18,10 +18,13 @@ from ..._data.terms import apply_statistic
 from ..._forms.design import Design
 from ..._forms.linear import LinearForm, least_squares
 from ..._notes import Note
+from ..._resamples.plan import Plan
 from ...exceptions import ReliabilityWarning
 from .._base import BaseModelTarget, Replicates
 from .._estimable import dense_design, null_direction
 from .._responses import adjusted_residuals
+from ._anonymous import ValueMatcher
+from ._columns import Columns
 from ._components import components_of, reorder
 from ._linear import (
     is_sparse,
@@ -58,7 +61,7 @@ class ModelTarget(BaseModelTarget):
     ) -> None:
         super().__init__(data, seed)
         self.refitter = Refitter(estimator, data, seed)
-        self.fitted, self.notes = self.refitter.fitted, self.refitter.notes
+        self.fitted = self.refitter.fitted
         self.steps, self.last = unwrap(self.fitted)
         self.label = type(self.last).__name__
         if self.last is not self.fitted:
@@ -68,6 +71,7 @@ class ModelTarget(BaseModelTarget):
         self._forms: dict[bool, LinearForm | None] = {}
         self.lost_rank = self.selects = False
         self.identification: IdentificationCheck | None = None
+        self.matcher: ValueMatcher | None = None
 
         attribute = natural_attribute(self.last)
         if statistic is None and attribute is None:
@@ -119,10 +123,19 @@ class ModelTarget(BaseModelTarget):
             )
         self.grid, self.names = grid, grid.names()
         self.selects = reader.tracer.selects or is_sparse(self.last)
+        if features.anonymous and ValueMatcher.suits(
+            design := self._design(full, self.data), features
+        ):
+            self.matcher = ValueMatcher(design, features, self._makers())
         if attribute == "coef_" and not self.unpenalized and features.names:
             design = self._design(full, self.data)
             if design is not None and design.shape[1] == len(features.names):
                 self.identification = IdentificationCheck(design, features.names, intercept)
+
+    def _makers(self) -> str:
+        """The steps to suspect when a column changes its meaning."""
+        steps = [type(step).__name__ for step in self.steps]
+        return " or ".join(dict.fromkeys(self.refitter.foreign or steps))
 
     def _check_rank(self, design: Any) -> None:
         """LinearRegression drops directions that are small in the data's own units."""
@@ -157,9 +170,8 @@ class ModelTarget(BaseModelTarget):
             self.notes += (Note(text),)
 
     def fit(self, data: Data, seed: int) -> Fit:
-        return self.refitter.fit(
-            data, seed, record=self.unpenalized or bool(self.identification)
-        )
+        looks = self.unpenalized or bool(self.identification or self.matcher)
+        return self.refitter.fit(data, seed, record=looks)
 
     def arguments(self, fit: Fit, data: Data) -> tuple[Any, ...]:
         return (fit.model, *data.arguments)
@@ -172,7 +184,7 @@ class ModelTarget(BaseModelTarget):
         free = self._null_direction(fit, last, data) if self.unpenalized else None
         if self.reader is None:
             return self._statistic_terms(fit.model, last, free)
-        features = self.reader.features(steps, last, self.inputs)
+        features = self._matched(self.reader.features(steps, last, self.inputs), fit, data)
         grid = self.reader.read(last, features)
         lost: set[str | None] = set()
         if free is not None:
@@ -192,6 +204,13 @@ class ModelTarget(BaseModelTarget):
             present = np.isin(self.grid.rows, grid.rows)
             values = values + (self.grid.values - values)[present].mean(axis=0)
         return values.ravel()
+
+    def _matched(self, features: Columns, fit: Fit, data: Data) -> Columns:
+        if self.matcher is None or fit.model is self.fitted:
+            return features
+        if data.generated:  # The full fit has not seen these rows, so use some that it has.
+            fit, data = Fit(fit.model), self.data.take(np.arange(min(self.data.n, 1000)))
+        return self.matcher.match(self._design(fit, data), data.positions, features)
 
     def _read_statistic(self, model: Any) -> Any:
         named = isinstance(self.statistic, str)
@@ -286,6 +305,14 @@ class ModelTarget(BaseModelTarget):
 
     def unselected(self, replicates: Array) -> Array:
         return self.selects & ((replicates == 0).mean(axis=0) > 0.3)
+
+    def rehearse(self, plan: Plan) -> None:
+        self.refitter.rehearse()
+        super().rehearse(plan)
+
+    def review(self, plan: Plan, replicates: Replicates) -> Iterator[Note]:
+        yield from self.refitter.review(plan)
+        yield from super().review(plan, replicates)
 
     def _is_rough(self, left_out: Replicates) -> bool:
         return not self.selects and super()._is_rough(left_out)
