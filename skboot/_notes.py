@@ -3,12 +3,9 @@
 import inspect
 import os
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
-
-import numpy as np
 
 from .exceptions import SkbootWarning
 
@@ -45,10 +42,3 @@ def warn_once(notes: Iterable[Note]) -> None:
         frame, level = frame.f_back, level + 1
     for category, each in texts.items():
         warnings.warn(" ".join(each), category, stacklevel=level)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For trial runs of the user's code, whose warnings say nothing of the user's data."""
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        yield

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import product
@@ -18,11 +17,11 @@ from ._analysis.runner import Job, check_failures, run
 from ._checks import Array, check_integer, is_integer, listing
 from ._data.dataset import Data
 from ._data.terms import unique_names
+from ._process import quietly
 from ._resamples.batch import Batch, View
 from ._resamples.computable import Computable
 from ._resamples.plan import Plan
 from ._resamples.seeds import check_seed, separate_seed
-from .exceptions import SkbootWarning
 from .schemes import Exhaustive, Sectioning
 from .schemes._generated import SampledBatch
 
@@ -194,8 +193,7 @@ class _Trial(Computable):
 
     def __init__(self, estimator: Any, truth: Any, example: Data) -> None:
         self.estimator = estimator
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SkbootWarning)
+        with quietly():
             names = list(self.fit(example, 0).term_names_)
         if not isinstance(truth, Mapping | pd.Series):
             if np.size(truth) != len(names):

@@ -6,23 +6,19 @@ may hold several chunks or a part of one, only share out the work.
 
 from __future__ import annotations
 
-import os
 import time
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import ThreadpoolController
 
 from .._checks import Array
+from .._process import counting_warnings, one_blas_thread
 from .._resamples.batch import Batch
 from .._resamples.computable import Computable, NoEstimate
 from .._resamples.plan import Plan
@@ -113,7 +109,7 @@ def run(
         for at, size in some:
             _compute(job, (at, size, 0, size), outcome, progress.advance)
 
-    with _recording(outcome), one_blas_thread(job.kernel is not None):
+    with counting_warnings(outcome.warned), one_blas_thread(job.kernel is not None):
         if job.kernel and workers > 1 and len(chunks) >= 8:
             began = time.perf_counter()
             here([chunks.pop(0)])
@@ -165,7 +161,7 @@ def _in_parallel(job: Job, tasks: list[list[Span]], n_jobs: int | None) -> Itera
     except ValueError:  # This backend can return results only when all are done.
         parallel = Parallel(batch_size=1, **options)
     try:
-        yield from parallel(delayed(_task)(job, spans, os.getpid()) for spans in tasks)
+        yield from parallel(delayed(_task)(job, spans) for spans in tasks)
     except (BrokenExecutor, CancelledError) as error:
         raise RuntimeError(
             "A worker was lost, with its share of the resamples. It may have run out of "
@@ -173,14 +169,9 @@ def _in_parallel(job: Job, tasks: list[list[Span]], n_jobs: int | None) -> Itera
         ) from error
 
 
-def _task(job: Job, spans: list[Span], parent: int) -> Outcome:
+def _task(job: Job, spans: list[Span]) -> Outcome:
     outcome = Outcome()
-    # Warnings and BLAS limits belong to a process, and `run` has set its own.
-    here = os.getpid() == parent
-    with (
-        nullcontext() if here else _recording(outcome),
-        nullcontext() if here else one_blas_thread(job.kernel is not None),
-    ):
+    with counting_warnings(outcome.warned), one_blas_thread(job.kernel is not None):
         for span in spans:
             _compute(job, span, outcome, lambda count: None)
     return outcome
@@ -237,7 +228,7 @@ def _refit(
     job: Job, batch: Batch, i: int, seed: int, keep: bool, outcome: Outcome
 ) -> Array | float:
     try:
-        data = batch.resample(i)
+        data = job.target.labelled(batch.resample(i))
         fit = job.target.fit(data, seed)
         values = job.target.terms(fit, data)
         if not np.isfinite(values).any() and not np.isnan(job.target.estimate).all():
@@ -263,33 +254,3 @@ def _fail(job: Job, outcome: Outcome, error: Exception, count: int = 1) -> None:
     outcome.n_failed += count
     outcome.n_errors += 0 if expected else count
     outcome.cause = outcome.cause or cause
-
-
-@contextmanager
-def _recording(outcome: Outcome) -> Iterator[None]:
-    """Count warnings instead of showing them, so that a fit can report them once."""
-
-    def count(message: Any, category: type, *where: Any) -> None:
-        if issubclass(category, FutureWarning | DeprecationWarning):
-            return  # The fit to all the data has shown it, and it is not about resamples.
-        first_line = str(message).strip().partition("\n")[0]
-        outcome.warned[f"{category.__name__}: {first_line}"] += 1
-
-    with warnings.catch_warnings():
-        # What the user has chosen to ignore stays ignored; nothing becomes an error.
-        ignored = [rule for rule in warnings.filters if rule[0] == "ignore"]
-        warnings.resetwarnings()
-        warnings.filters.extend(ignored)  # type: ignore[attr-defined]
-        warnings.simplefilter("always", append=True)
-        warnings.showwarning = count  # type: ignore[assignment]
-        yield
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_blas_thread(wanted: bool = True) -> AbstractContextManager[Any]:
-    """Kernels get their cores from `n_jobs` alone, so that it changes no rounding."""
-    return _thread_pools().limit(limits=1, user_api="blas") if wanted else nullcontext()

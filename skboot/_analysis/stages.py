@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._notes import Note, warn_once
+from .._process import one_blas_thread
 from .._resamples.plan import Plan
 from .._resamples.seeds import Stream, generator
 from ..inference._inference import Defaults, Description, Inference
@@ -16,10 +17,10 @@ from .choice import choose_method, default_interval
 from .completion import complete
 from .engine import Engine
 from .findings import header, report
+from .guards import guard
 from .options import Options
 from .progress import Progress
 from .resampling import resample
-from .runner import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,10 @@ def analyse(
         run = resample(engine, scheme, plan, method, keep)
         replication = complete(engine, plan, method, run)
         defaults, remarks = default_interval(method, replication, options)
-        notes = report(target, plan, method, run, replication, defaults)
+        notes = [
+            *guard(target, plan, method, replication),
+            *report(target, plan, method, run, replication, defaults),
+        ]
     return Analysis(
         plan=plan,
         names=target.names,

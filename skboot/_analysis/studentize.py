@@ -144,6 +144,9 @@ class WithStandardErrors(Computable, StandardErrors):
     def target_fits(self, outcome: Outcome) -> list[Any]:
         return [fit for fit, _ in outcome.fits]
 
+    def labelled(self, resample: Data) -> Data:
+        return self.target.labelled(resample)
+
     def nothing_estimated(self) -> Exception:
         return self.target.nothing_estimated()
 

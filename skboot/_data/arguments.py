@@ -28,6 +28,9 @@ def make_data(
         raise ValueError(
             "X is None. Pass the data to fit; only a statsmodels model brings its own."
         )
+    given = (X,) if y is None else (X, y)
+    if isinstance(X, Samples):
+        given = getattr(X, "_given", X.samples)  # Format 1 kept none.
     X = indexable(X, "X")
     n = n_rows(X)
     _check_size(X)
@@ -62,6 +65,7 @@ def make_data(
         {name: value for name, value in params.items() if name not in by_row},
         origin=group_codes,
         notes=notes,
+        given=given,
         unit_labels=index if group_codes is None else _cluster_labels(groups, group_codes),
     )
 

@@ -1,6 +1,6 @@
 """The kinds of container that users pass: counting, slicing and refilling their rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -45,9 +45,10 @@ class Samples:
         if not all(labels) or len(set(labels)) < len(labels):
             labels = [f"sample{i}" for i in range(len(samples))]
         self.names = tuple(str(label) for label in (*labels, *named))
+        self._given = (*samples, *named.values())
         self.samples = tuple(
             indexable(sample, f"Sample {name!r}")
-            for name, sample in zip(self.names, (*samples, *named.values()))
+            for name, sample in zip(self.names, self._given)
         )
 
     def __iter__(self) -> Iterator[Any]:
@@ -71,7 +72,27 @@ def n_rows(values: Any) -> int:
     return int(values.shape[0]) if hasattr(values, "shape") else len(values)
 
 
-def take_rows(values: Any, rows: Array) -> Any:
+def is_pandas(values: Any) -> bool:
+    return isinstance(values, pd.DataFrame | pd.Series)
+
+
+def has_row_numbers(values: Any) -> bool:
+    """Whether it has an index that seems only to number the rows."""
+    return (
+        is_pandas(values) and values.index.name is None and values.index.dtype.kind in "iu"
+    )
+
+
+def split_rows(samples: Iterable[Any], rows: Array) -> Iterator[Array]:
+    """From positions in the samples laid end to end, to positions in each."""
+    start = 0
+    for sample in samples:
+        stop = start + n_rows(sample)
+        yield rows[(rows >= start) & (rows < stop)] - start
+        start = stop
+
+
+def take_rows(values: Any, rows: Array, renumber: bool = True) -> Any:
     """A copy of the given rows, in the same kind of container."""
     if values is None:
         return None
@@ -84,18 +105,22 @@ def take_rows(values: Any, rows: Array) -> Any:
         taken = values.take(rows)
         # Repeated row numbers would break alignment inside a user's function.
         # Any other index is data, and travels with its rows.
-        if values.index.name is None and values.index.dtype.kind in "iu":
+        if renumber and has_row_numbers(values):
             taken.index = pd.RangeIndex(len(rows))
         return taken
     if isinstance(values, Samples):
-        parts, start = [], 0
-        for sample in values:
-            stop = start + n_rows(sample)
-            own = rows[(rows >= start) & (rows < stop)]
-            parts.append(take_rows(sample, own - start))
-            start = stop
-        return like_samples(values, parts)
-    return _safe_indexing(values, rows)
+        each = zip(values, split_rows(values, rows))
+        return like_samples(values, [take_rows(s, own, renumber) for s, own in each])
+    if isinstance(values, list | tuple):
+        taken = [values[i] for i in rows.tolist()]
+        return tuple(taken) if isinstance(values, tuple) else taken
+    if hasattr(values, "isel"):  # xarray
+        return values.isel({values.dims[0]: rows})
+    if type(values).__module__.startswith("pyarrow"):
+        return values.take(rows)
+    if sparse.issparse(values) or type(values).__module__.startswith("polars"):
+        return _safe_indexing(values, rows)
+    return values[rows]
 
 
 def like(template: Any, values: Array) -> Any:
@@ -114,12 +139,14 @@ def like(template: Any, values: Array) -> Any:
 
 
 def indexable(values: Any, name: str) -> Any:
-    if isinstance(values, Samples | pd.DataFrame | pd.Series):
+    if isinstance(values, Samples | pd.DataFrame | pd.Series | np.recarray):
         return values
     if sparse.issparse(values):
         return values.tocsr()
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        return np.ma.filled(values.astype(float), np.nan)
+        return np.ma.filled(
+            values.astype(float if values.dtype.kind in "biuf" else object), np.nan
+        )
     if type(values).__module__.startswith(("polars", "pyarrow")) and hasattr(
         values, "shape"
     ):
@@ -133,6 +160,8 @@ def indexable(values: Any, name: str) -> Any:
             f"{name} is a {type(values).__name__}, which has no rows. Pass an array, "
             "a list or a data frame."
         )
-    if array.dtype.kind == "U" and array.ndim == 2 and isinstance(values, list):
-        return np.asarray(values, dtype=object)  # Numbers beside text stay numbers.
+    if array.dtype.kind in "US" and isinstance(values, list | tuple):
+        # NumPy would turn numbers and NaN that stand beside text into text.
+        text = array.ndim == 1 and all(isinstance(value, str | bytes) for value in values)
+        return array if text else np.asarray(values, dtype=object)
     return array

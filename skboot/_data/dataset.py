@@ -38,6 +38,8 @@ class Data:
     """In the original data, the user's label of each cluster, or else of each row."""
     generated: bool = False
     """Whether a scheme has made up the values of X."""
+    given: tuple[Any, ...] = ()
+    """In the original data, the `arguments` as the user passed them."""
 
     @property
     def n(self) -> int:
@@ -64,14 +66,18 @@ class Data:
         """What a function of the data is called with."""
         return self.samples if self.y is None else (self.X, self.y)
 
-    def take(self, rows: Array) -> Data:
+    def take(self, rows: Array, renumber: bool = True) -> Data:
+        """The given rows. An index of mere row numbers starts afresh, if `renumber`."""
         return Data(
-            take_rows(self.X, rows),
-            take_rows(self.y, rows),
+            take_rows(self.X, rows, renumber),
+            take_rows(self.y, rows, renumber),
             None if self.weights is None else self.weights[rows],
             None if self.groups is None else self.groups[rows],
             None if self.strata is None else self.strata[rows],
-            {name: take_rows(value, rows) for name, value in self.row_params.items()},
+            {
+                name: take_rows(value, rows, renumber)
+                for name, value in self.row_params.items()
+            },
             self.params,
             rows if self.source is None else self.source[rows],
             None if self.origin is None else self.origin[rows],
@@ -79,7 +85,7 @@ class Data:
 
     def copy(self) -> Data:
         """The same data, safe to hand to code that changes its input."""
-        copy = self.take(np.arange(self.n))
+        copy = self.take(np.arange(self.n), renumber=False)
         copy.source, copy.adjacent = self.source, self.adjacent
         copy.scheme_weights, copy.generated = self.scheme_weights, self.generated
         return copy

@@ -10,6 +10,8 @@ from .._checks import Array
 
 
 def column_names(values: Any, stem: str = "x") -> list[str]:
+    if type(values).__module__.startswith("pyarrow") and hasattr(values, "column_names"):
+        return list(values.column_names)
     if hasattr(values, "columns"):
         return [str(column) for column in values.columns]
     if len(getattr(values, "shape", ())) < 2:
@@ -102,3 +104,13 @@ def occurrence(codes: Array) -> Array:
     ordered, earlier = codes[order], np.empty(len(codes), dtype=np.intp)
     earlier[order] = np.arange(len(codes)) - np.searchsorted(ordered, ordered)
     return earlier
+
+
+def same_numbers(a: Array, b: Array) -> bool:
+    """Whether two results differ by no more than rounding."""
+    return a.shape == b.shape and bool(equal_terms(a, b).all())
+
+
+def equal_terms(a: Array, b: Array) -> Array:
+    size = np.abs(a[np.isfinite(a)]).max(initial=0)
+    return np.isclose(a, b, rtol=1e-8, atol=1e-13 * size, equal_nan=True)

@@ -1,6 +1,7 @@
 """Reading named numbers out of whatever a user's function returns."""
 
 from collections.abc import Iterable, Mapping
+from datetime import date, timedelta
 from operator import attrgetter
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import Array
+from .containers import is_pandas
 
 
 class Terms:
@@ -28,7 +30,8 @@ class Terms:
             labels = [f"{stem}{list(index)}" for index in np.ndindex(values.shape)]
         self.names = unique_names(labels)
 
-    def align(self, value: Any) -> Array:
+    def align(self, value: Any, absent: Array | None = None) -> Array:
+        """`absent` is each term's value if its name is not there, in place of NaN."""
         if isinstance(value, float) and self.shape == ():
             return np.array([value])
         keys, values = _read(value)
@@ -41,7 +44,8 @@ class Terms:
                 )
             return values.ravel()
         found = dict(zip(unique_names(keys), values.tolist()))
-        return np.array([found.get(name, np.nan) for name in self.names])
+        defaults = np.full(len(self.names), np.nan) if absent is None else absent
+        return np.array([found.get(*pair) for pair in zip(self.names, defaults)])
 
 
 def unique_names(labels: Iterable[str]) -> tuple[str, ...]:
@@ -80,6 +84,8 @@ def apply_statistic(statistic: Any, fit: Any) -> Any:
 
 
 def _read(value: Any) -> tuple[list[str] | None, Array]:
+    if hasattr(value, "isel") and value.indexes:  # xarray, with coordinates.
+        value = value.to_series()
     if isinstance(value, pd.DataFrame):
         keys = [f"{_key(r)}: {_key(c)}" for r in value.index for c in value.columns]
         return keys, _numbers(value).ravel()
@@ -105,9 +111,12 @@ def _key(key: Any) -> str:
 
 
 def _numbers(value: Any) -> Array:
+    _refuse_times(value)
     try:
-        if isinstance(value, pd.Series | pd.DataFrame):
+        if is_pandas(value) and "c" not in _kinds(value):
             return value.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        if isinstance(value, np.ma.MaskedArray):
+            value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
         array = np.asarray(value.toarray() if sparse.issparse(value) else value)
         if value is not None and array.dtype.kind in "biufO":
             return array.astype(float)
@@ -118,3 +127,26 @@ def _numbers(value: Any) -> Array:
         "numbers. Return a number, an array, a Series or a dict of numbers; if this is "
         "a fitted model, pass statistic= to say which numbers to take from it."
     )
+
+
+def _kinds(value: Any) -> set[str]:
+    dtypes = value.dtypes if isinstance(value, pd.DataFrame) else [value.dtype]
+    return {dtype.kind for dtype in dtypes}
+
+
+def _refuse_times(value: Any) -> None:
+    """As floats they would be counts of whatever unit they happen to be stored in."""
+    if is_pandas(value) and not _kinds(value) & {"m", "M", "O"}:
+        return
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        return
+    objects = array.ravel() if array.dtype.kind == "O" else ()
+    times = date | timedelta | np.datetime64 | np.timedelta64
+    if array.dtype.kind in "mM" or any(isinstance(each, times) for each in objects):
+        raise TypeError(
+            "The statistic returned durations or dates, which are no plain numbers. "
+            'Choose a unit and divide by it, as in duration / pandas.Timedelta("1h"); '
+            "from a date, first subtract another."
+        )

@@ -19,6 +19,10 @@ class Computable:
     estimate: Array
     """The terms on the full data, shape (k,). NaN marks one that has no estimate."""
 
+    def labelled(self, resample: Data) -> Data:
+        """The resample as `fit` and `terms` are to see it. It may be changed."""
+        return resample
+
     def fit(self, data: Data, seed: int) -> Any:
         """Fit one resample, which may be changed. Any randomness must come from `seed`.
 

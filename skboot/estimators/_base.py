@@ -6,9 +6,9 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._analysis.options import Options
-from .._analysis.runner import one_blas_thread
 from .._analysis.stages import Analysis, analyse
 from .._data.dataset import Data
+from .._process import leaves_process_unchanged, one_blas_thread
 from .._resamples.seeds import check_seed, model_seed
 from ..inference._distribution import Distribution
 from ..inference._inference import Inference
@@ -57,6 +57,7 @@ class BaseResampler(Wrapper):
     def _own_results(self, target: Target, analysis: Analysis, seed: int) -> dict[str, Any]:
         return {}
 
+    @leaves_process_unchanged
     def fit(
         self,
         X: Any = None,

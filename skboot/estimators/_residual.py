@@ -12,6 +12,7 @@ from .._analysis.options import Options
 from .._analysis.stages import Analysis
 from .._checks import Array, check_choice
 from .._data.dataset import Data
+from .._process import leaves_process_unchanged
 from .._resamples.seeds import check_seed, model_seed
 from ..schemes._residuals import ErrorPlan, Residuals
 from ..targets import ModelTarget, Target, is_statsmodels
@@ -174,6 +175,7 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
         check_choice("kind", kind, ("prediction", "confidence"))
         return self._predictor.interval(self.estimator_, X, level, kind == "prediction")
 
+    @leaves_process_unchanged
     def test(
         self,
         restrictions: Any,

@@ -15,6 +15,7 @@ from .._data.containers import Samples
 from .._data.dataset import Data
 from .._data.numbers import check_numbers
 from .._notes import warn_once
+from .._process import leaves_process_unchanged
 from .._resamples.seeds import check_seed, model_seed, separate_seed
 from ..inference._intervals import STUDENTIZED
 from ..inference._replication import Replication, Studentizer
@@ -23,6 +24,7 @@ from ..targets import make_target
 from ._testing import TestResult, resamples_for_test, result_of_test
 
 
+@leaves_process_unchanged
 def bootstrap_test(
     x: Any,
     y: Any = None,

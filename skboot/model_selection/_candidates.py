@@ -21,6 +21,7 @@ from .._data.dataset import Data
 from .._data.terms import unique_names
 from .._forms.metrics import MetricForm
 from .._notes import Note
+from .._process import leaves_process_unchanged
 from .._resamples.seeds import check_seed, model_seed
 from ..exceptions import ResampleWarning
 from ..schemes import Independent
@@ -32,6 +33,7 @@ from ._score_target import ScoreTarget
 from ._scoring import is_several
 
 
+@leaves_process_unchanged
 def compare_candidates(
     search: Any,
     X: Any,

@@ -53,6 +53,10 @@ class HeldOutScores(Computable):
     def _scores(self, model: Any, data: Data) -> Array:
         scores = np.full(len(self.scorers), np.nan)
         for j, scorer in enumerate(self.scorers.values()):
+            # An average over classes would drop an absent one, or count it as 0.
+            by_class = any(word in repr(scorer) for word in ("macro", "balanced_accuracy"))
+            if by_class and len(np.unique(data.y)) < len(np.unique(self.data.y)):
+                continue
             try:
                 scores[j] = apply_scorer(scorer, model, data)
             except ValueError:

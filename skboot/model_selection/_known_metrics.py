@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,10 @@ import pandas as pd
 from sklearn import metrics
 
 from .._checks import Array
-from .._data.containers import take_rows
+from .._data.containers import is_pandas, n_rows, take_rows
 from .._data.dataset import Data
+from .._data.numbers import same_numbers
+from .._data.originals import containers_for
 from .._data.terms import name_of
 from .._forms.metrics import RANKING_METRICS, MetricForm
 from .._resamples.computable import NoEstimate
@@ -52,20 +56,62 @@ class Metric:
         needed = len(classes) if own in (*RANKING_METRICS, "balanced_accuracy_score") else 0
         return cls(name_of(metric), function, sign, keywords, name, needed)
 
+    def scorer(
+        self, given: tuple[Any, Any], arrays: tuple[Any, Any], weights: Array | None
+    ) -> Callable[[Array, Array | None], float]:
+        """The metric of some rows. A user's function may need the `given` objects."""
+
+        def call(y: Any, predictions: Any) -> Array:
+            return np.array([self._value(y, predictions, weights)])
+
+        if all(map(is_pandas, given)):  # Rows are matched by position.
+            given = given[0], given[1].set_axis(given[0].index)
+        own = None if self.is_scikit_learns else containers_for(call, given, arrays)
+        if own is None:
+            return partial(self.on_rows, *arrays)
+        # An index of row numbers travels with its rows only if the function reads it.
+        rows, travels = np.arange(n_rows(arrays[0]))[::-1], True
+        y, p = own
+        shuffled = None if weights is None else weights[rows]
+        with suppress(Exception):
+            each = [
+                self.on_rows(y, p, rows, shuffled, renumber) for renumber in (True, False)
+            ]
+            travels = not same_numbers(*np.c_[each])
+        return partial(self.on_rows, y, p, renumber=not travels)
+
+    @property
+    def is_scikit_learns(self) -> bool:
+        function = getattr(self.function, "func", self.function)
+        return str(getattr(function, "__module__", "")).startswith("sklearn.")
+
+    @property
+    def is_of_numbers(self) -> bool:
+        """Whether it is known to be a metric of regression, even if y is whole numbers."""
+        return getattr(self.function, "__module__", "") == metrics.r2_score.__module__
+
     def on_rows(
-        self, y: Any, predictions: Any, rows: Array, weights: Array | None
+        self,
+        y: Any,
+        predictions: Any,
+        rows: Array,
+        weights: Array | None,
+        renumber: bool = True,
     ) -> float:
-        y = take_rows(y, rows)
+        y = take_rows(y, rows, renumber)
         if self.n_classes and len(pd.unique(y)) < self.n_classes:
             raise NoEstimate(
                 f"A class is absent, and {self.label} needs them all. Pass strata=y_true."
             )
+        return self._value(y, take_rows(predictions, rows, renumber), weights)
+
+    def _value(self, y: Any, predictions: Any, weights: Array | None) -> float:
         keywords = (
             self.keywords
             if weights is None
             else {**self.keywords, "sample_weight": weights}
         )
-        value = self.function(y, take_rows(predictions, rows), **keywords)
+        value = self.function(y, predictions, **keywords)
         if np.ndim(value):
             raise TypeError(
                 f"{self.label} returned shape {np.shape(value)}, not one number. For "

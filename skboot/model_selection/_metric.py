@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -16,15 +15,17 @@ from .._analysis.stages import analyse
 from .._data.arguments import make_data, misalignment_notes
 from .._data.containers import indexable, n_rows
 from .._data.terms import unique_names
+from .._process import leaves_process_unchanged
 from .._resamples.seeds import check_seed
 from ..inference._derived import combine
 from ..inference._distribution import Distribution
 from ..inference._inference import Inference
 from ..schemes import Independent
 from ._known_metrics import Metric
-from ._score_target import ScoreTarget
+from ._score_target import ScoreTarget, needing_classes
 
 
+@leaves_process_unchanged
 def bootstrap_metric(
     y_true: Any,
     y_pred: Any,
@@ -96,7 +97,12 @@ def bootstrap_metric(
     notes = misalignment_notes(index, given, "y_true", warn=False)
     notes += misalignment_notes(index, by_row, "y_true")
     data = replace(make_data(np.arange(n_rows(y)), **by_row), notes=notes)
-    scores = [partial(known.on_rows, y, each) for each in predictions]
+    scores = [
+        known.scorer((y_true, own), (y, each), data.weights)
+        for own, each in zip(given.values(), predictions)
+    ]
+    if not known.is_of_numbers:
+        scores = [needing_classes(s, y, each, data) for s, each in zip(scores, predictions)]
     target = ScoreTarget(data, names, scores, known.form(y, predictions, data))
     analysis = analyse(target, Independent(), options, seed)
     inference = analysis.inference(f"Bootstrap of {known.label}", testable=False)

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import Array, check_choice, listing
 from .._notes import Note, warn_once
+from .._process import leaves_process_unchanged
 from .._stored import plain_index
 from ..estimators._delegation import ROUTED, Wrapper
 from ..exceptions import MissingTermWarning
@@ -100,6 +101,7 @@ class BootstrapScore(Wrapper):
         self.random_state = random_state
         self.progress = progress
 
+    @leaves_process_unchanged
     def fit(
         self,
         X: Any,

@@ -2,17 +2,34 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array
 from .._data.dataset import Data
 from .._forms.metrics import MetricForm
+from .._resamples.computable import NoEstimate
 from ..targets._base import Target
+from ..targets._classes import ClassCheck
 from ._split import out_of_bag
 
 Score = Callable[[Array, Array | None], float]
 """One model's score on the given rows, with their weights."""
+
+
+def needing_classes(score: Score, y: Any, predicted: Any, data: Data) -> Score:
+    """The same score, but with no value on rows that lack a class which it needs."""
+    check = ClassCheck(
+        y, predicted, data.groups, lambda rows: score(rows, data.take(rows).weights)
+    )
+    return partial(_checked, check, score) if check.needed else score
+
+
+def _checked(check: ClassCheck, score: Score, rows: Array, weights: Array | None) -> float:
+    check.verify(rows)
+    return score(rows, weights)
 
 
 class ScoreTarget(Target):
@@ -46,7 +63,15 @@ class ScoreTarget(Target):
             self.estimate = np.append(self.estimate, self.estimate.max())
 
     def _scores(self, data: Data) -> Array:
-        return np.array([score(data.X, data.weights) for score in self.scores])
+        scores, causes = np.full(len(self.scores), np.nan), []
+        for j, score in enumerate(self.scores):
+            try:
+                scores[j] = score(data.X, data.weights)
+            except NoEstimate as cause:
+                causes.append(cause)
+        if len(causes) == len(scores):
+            raise causes[0]
+        return scores
 
     def fit(self, data: Data, seed: int) -> Array:
         return self._scores(data)

@@ -80,6 +80,7 @@ class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator
         self.random_state = random_state
         self.progress = progress
 
+    @leaves_process_unchanged
     def fit(
         self,
         X: Any,

@@ -1,6 +1,5 @@
 """What the schemes for series do with an index of dates."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from .._data.containers import n_rows
 from .._data.dataset import Data
 from .._notes import Note
+from .._process import quietly
 from ..exceptions import ReliabilityWarning
 
 
@@ -54,8 +54,7 @@ def last_date(series: Any) -> pd.Index | None:
     if isinstance(dates, pd.PeriodIndex):
         freq = dates.freq if dates[1:].equals(dates[:-1] + 1) else None
     else:
-        with warnings.catch_warnings():  # pandas is changing its type, and either serves.
-            warnings.filterwarnings("ignore", ".*inferred_freq")
+        with quietly():  # pandas is changing its type, and either serves.
             freq = dates.freq or dates.inferred_freq
     return None if freq is None else _range(dates, 1, freq)
 

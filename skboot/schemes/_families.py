@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -12,6 +11,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from .._checks import Array, listing
+from .._process import quietly
 
 
 def is_family(value: Any) -> bool:
@@ -46,8 +46,7 @@ class Family:
         known = {"loc": 0, **fixed} if discrete else dict(fixed)
         free = tuple(name for name in names if name not in known)
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore", RuntimeWarning)
+            with quietly():
                 found = {}
                 if free and discrete:
                     found = _fit_discrete(family, x, free, known)

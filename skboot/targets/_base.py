@@ -1,6 +1,7 @@
 """What every target is."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,10 +12,12 @@ from .._data.numbers import numeric_columns
 from .._data.terms import Terms, name_of
 from .._forms.base import Form
 from .._notes import Note
+from .._process import quietly
 from .._resamples.batch import View
 from .._resamples.computable import Computable, NoEstimate
 from .._resamples.plan import Plan
 from ..exceptions import ReliabilityWarning
+from ._identifiers import Labelling, find_labelling
 
 
 class Replicates(Protocol):
@@ -51,6 +54,9 @@ class Target(Computable):
     """What the user should know of the fit to all the data."""
     missing_hint = "Pass strata= to keep rare categories in every resample."
     """The remedy to give when some resamples lack a term."""
+    runs_users_code = False
+    """Whether the data pass through code of which we can assume nothing."""
+    _labelling: Labelling | None = None
 
     def __init__(self, data: Data, seed: int) -> None:
         self.data, self.seed = data, seed
@@ -78,6 +84,20 @@ class Target(Computable):
 
     def rehearse(self, plan: Plan) -> None:
         """Before rows are resampled: find out by trial what refitting must allow for."""
+        if self.runs_users_code:
+            self._labelling = find_labelling(self.data, plan, self.estimate, self._attempt)
+
+    def labelled(self, resample: Data) -> Data:
+        return resample if self._labelling is None else self._labelling(resample)
+
+    def trial(self, data: Data) -> Array:
+        """The terms for some of the data's rows, with the full fit's seed, or NaN."""
+        return self._attempt(self.labelled(data))
+
+    def _attempt(self, data: Data) -> Array:
+        with suppress(Exception), quietly():
+            return self.terms(self.fit(data, self.seed), data)
+        return np.full(len(self.names), np.nan)
 
     # What schemes ask: see `schemes._base.Model`.
 
@@ -110,7 +130,15 @@ class Target(Computable):
             )
         return columns
 
-    # What the report asks
+    # What the guards and the report ask
+
+    def order_remedy(self) -> str | None:
+        """What to do if shuffling the rows moves the terms; None if that is only noise."""
+        return None
+
+    def explain_mismatch(self) -> Note | None:
+        """Why all the rows, taken as a resample, may not give the estimate."""
+        return None
 
     def selection_frequency(self, replicates: Array) -> Array | None:
         """How often each term is not zero, if zero means that it was not selected."""

@@ -7,18 +7,31 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._data.containers import Samples, n_rows
+from .._data.containers import Samples, n_rows, split_rows, take_rows
 from .._data.dataset import Data
-from .._data.numbers import as_floats
-from .._data.terms import apply_statistic, name_of
+from .._data.keys import RowKeys
+from .._data.numbers import as_floats, equal_terms, same_numbers
+from .._data.originals import containers_for
+from .._data.terms import Terms, apply_statistic, name_of
 from .._forms.base import Form, VectorizedForm
 from .._notes import Note
+from .._resamples.plan import Plan
 from .._resamples.stack import Arrays
-from ..statistics import Vectorized
+from ..statistics import UStatistic, Vectorized
 from ._base import Target
+from ._classes import ClassCheck, class_labels
+from ._identifiers import with_copies
 
 
 class FunctionTarget(Target):
+    runs_users_code = True
+    missing_hint = (
+        "If a label is absent, pass its column as strata= to keep it in every resample; "
+        "but "
+        "if its term is then 0, as a share is, return that 0, as reindex(labels, "
+        "fill_value=0) does."
+    )
+
     def __init__(
         self, function: Callable[..., Any], statistic: Any, data: Data, seed: int
     ) -> None:
@@ -29,6 +42,12 @@ class FunctionTarget(Target):
         if data.weights is not None:
             self.check_reweighting()
         _check_call(function, data)
+        self.classes: ClassCheck | None = None
+        self.absent: Array | None = None
+        self.total: float | None = None
+        self.originals = None
+        if not isinstance(function, Vectorized | UStatistic):
+            self.originals = containers_for(self._try, data.given, data.arguments)
         self.fitted = self.fit(data.copy(), seed)
         if statistic is None and "pvalue" in getattr(self.fitted, "_fields", ()):
             text = (
@@ -37,24 +56,79 @@ class FunctionTarget(Target):
                 f'statistic="{self.fitted._fields[0]}".'
             )
             self.notes = (Note(text),)
+        value = apply_statistic(statistic, self.fitted)
+        self.keyed = RowKeys(value, data.arguments)
         self.name_terms(
-            apply_statistic(statistic, self.fitted),
+            self.keyed(value),
             name_of(statistic or function),
             "Drop or impute missing values, or use a function that handles them, such as "
             "numpy.nanmean.",
         )
 
-    def fit(self, data: Data, seed: int) -> Any:
+    def _try(self, *arguments: Any) -> Array:
+        value = apply_statistic(self.statistic, self._call(arguments, self.data.copy()))
+        return Terms(RowKeys(value, arguments)(value), "").estimate
+
+    def _call(self, arguments: tuple[Any, ...], data: Data) -> Any:
         keywords = {**data.params, **data.row_params}
         if (weights := data.total_weights) is not None and self.weight_name:
             keywords[self.weight_name] = weights
-        return self.function(*data.arguments, **keywords)
+        return self.function(*arguments, **keywords)
+
+    def _presented(self, data: Data) -> tuple[Any, ...]:
+        """The arguments, in the user's own containers if the function needs those."""
+        if self.originals is None or data.generated:
+            return data.arguments
+        rows = [data.positions] * len(self.originals)
+        if isinstance(data.X, Samples):
+            rows = list(split_rows(self.data.samples, data.positions))
+        each = zip(self.originals, self.data.arguments, data.arguments, rows)
+        return tuple(new if own is old else take_rows(own, r) for own, old, new, r in each)
+
+    def fit(self, data: Data, seed: int) -> Any:
+        if self.classes is not None:
+            self.classes.verify(data.positions)
+        return self._call(self._presented(data), data)
 
     def terms(self, fit: Any, data: Data) -> Array:
-        return self.aligner.align(apply_statistic(self.statistic, fit))
+        value = self.keyed(apply_statistic(self.statistic, fit))
+        values = self.aligner.align(value, self.absent)
+        if self.total is not None and np.isclose(np.nansum(values), self.total, 1e-12, 0):
+            return np.nan_to_num(values)  # The shares that are there leave nothing over.
+        return values
 
     def arguments(self, fit: Any, data: Data) -> tuple[Any, ...]:
-        return data.arguments if self.statistic is None else (fit,)
+        return self._presented(data) if self.statistic is None else (fit,)
+
+    def rehearse(self, plan: Plan) -> None:
+        super().rehearse(plan)
+        data = self.data
+        if self.aligner.keys is not None and len(self.names) > 1:
+            self._find_what_absence_means()
+        labels = class_labels(data.X, data.y)
+        if labels is not None and labels.max() > 1:  # It may be a metric of many classes.
+            self.classes = ClassCheck(
+                data.X, data.y, data.groups, lambda rows: self.trial(data.take(rows))
+            )
+
+    def _find_what_absence_means(self) -> None:
+        """A label that is absent has no mean, but its count, sum or share is 0."""
+        data, estimate = self.data, self.estimate
+        doubled = self.trial(data.take(with_copies(data, every=1)))
+        additive = equal_terms(2 * estimate, doubled)
+        if (known := additive & ((estimate != 0) | additive.all())).any():
+            self.absent = np.where(known, 0, np.nan)
+        elif (estimate >= 0).all() and np.isclose(estimate.sum(), round(estimate.sum())):
+            uneven = self.trial(data.take(with_copies(data, every=3)))
+            if same_numbers(estimate.sum(keepdims=True), uneven.sum(keepdims=True)):
+                self.total = float(estimate.sum())
+
+    def order_remedy(self) -> str:
+        return (
+            "If it lists groups as it meets them, sort them or return a dict or a Series, "
+            "so "
+            "that terms go by name. If the rows are a series, use BlockBootstrap."
+        )
 
     def check_reweighting(self) -> None:
         if self.weight_name is None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -24,6 +23,7 @@ from sklearn.preprocessing import (
 )
 
 from ..._checks import Array
+from ..._process import quietly
 from ._components import components_of, match, rows_of
 from ._structure import is_foreign, is_skipped
 
@@ -189,8 +189,7 @@ def _branches(step: Any, columns: Columns) -> list[tuple[str, Any, Columns, int 
     branches = []
     for name, branch, selection in step.transformers_:
         where = step.output_indices_[name]
-        with warnings.catch_warnings():  # Older versions warn of the remainder's type.
-            warnings.simplefilter("ignore", FutureWarning)
+        with quietly():  # Older versions warn of the remainder's type.
             names = _selected(columns.names or [], step, selection)
         if branch != "drop" and names:
             marked = columns.flipped, columns.components, columns.anonymous

@@ -64,6 +64,20 @@ def is_linear(model: Any) -> bool:
     return type(last).__module__.startswith("sklearn.linear_model")
 
 
+def draws_at_random(part: Any) -> bool:
+    """Some have a seed that, at most, only steers a solver to the one solution."""
+    name = type(part).__name__
+    settled = name in (
+        "Ridge",
+        "RidgeClassifier",
+        "Lasso",
+        "ElasticNet",
+        "PCA",
+        "LogisticRegression",
+    )
+    return "random_state" in vars(part) and not settled
+
+
 def is_unpenalized(model: Any) -> bool:
     if isinstance(model, LogisticRegression) and hasattr(model, "C"):
         return model.penalty is None or model.C >= 1e8

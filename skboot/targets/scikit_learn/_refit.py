@@ -14,12 +14,14 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from ..._data.dataset import Data, refuse
-from ..._notes import Note, quietly
+from ..._notes import Note
+from ..._process import quietly
 from ..._resamples.plan import Plan
 from ...exceptions import LeakageWarning
 from ._folds import own_splitter, protect, splits_inside, takes_groups, unprotected
 from ._levels import keep_levels
 from ._likeness import same_fit
+from ._linear import draws_at_random
 from ._provenance import Provenance
 from ._structure import counterparts, is_foreign, nested, unwrap
 from ._weights import Routing
@@ -119,6 +121,10 @@ class Refitter:
         with suppress(Exception), quietly():
             return same_fit(model, self.fitted, self.data)
         return False
+
+    def is_noisy(self) -> bool:
+        """Whether random draws or folds make the fit depend on the order of the rows."""
+        return bool(self.splitting) or any(map(draws_at_random, nested(self.template)))
 
     def tunes_across_clusters(self) -> bool:
         """Whether the full fit splits clusters that the resamples' fits keep whole."""

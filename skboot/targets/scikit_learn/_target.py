@@ -62,6 +62,7 @@ class ModelTarget(BaseModelTarget):
         super().__init__(data, seed)
         self.refitter = Refitter(estimator, data, seed)
         self.fitted = self.refitter.fitted
+        self.runs_users_code = bool(self.refitter.foreign)
         self.steps, self.last = unwrap(self.fitted)
         self.label = type(self.last).__name__
         if self.last is not self.fitted:
@@ -309,6 +310,23 @@ class ModelTarget(BaseModelTarget):
     def rehearse(self, plan: Plan) -> None:
         self.refitter.rehearse()
         super().rehearse(plan)
+
+    def order_remedy(self) -> str | None:
+        if not self.runs_users_code or self.refitter.is_noisy():
+            return None
+        return (
+            f"Check whether {self._makers()} numbers levels or components as it meets "
+            f"them. "
+            "Make it sort them, or fit that step once and wrap it in FrozenEstimator."
+        )
+
+    def explain_mismatch(self) -> Note | None:
+        if not self.refitter.tunes_across_clusters():
+            return None
+        return Note(
+            "The fit to all the data was tuned on folds that cut through clusters, but the "
+            "resamples were not. Pass cv=GroupKFold(), so that the two agree."
+        )
 
     def review(self, plan: Plan, replicates: Replicates) -> Iterator[Note]:
         yield from self.refitter.review(plan)

@@ -45,6 +45,12 @@ def statsmodels_data(
             "function that builds and fits it from the data instead (or, for AutoReg, "
             "use AutoregressiveBootstrap)."
         )
+    if any(word in type(estimator).__name__ for word in ("Regularized", "L1")):
+        raise ValueError(
+            "Refitting does not reproduce a result of fit_regularized, which does not "
+            "record its penalty. Pass a function that fits the model, such as lambda X, y: "
+            f"{name}(y, X).fit_regularized(...).params, and pass X and y to fit."
+        )
     if X is not None or y is not None or sample_weight is not None:
         raise ValueError(
             f"The {name} model brings its own data and weights. Call fit() without X, "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from ..._data.terms import apply_statistic, unique_names
 from ..._forms.design import Design
 from ..._forms.linear import LinearForm
 from ..._notes import Note
+from ..._process import quietly
 from ..._resamples.computable import NoEstimate
 from ..._resamples.plan import Plan
 from ...exceptions import ReliabilityWarning
@@ -76,8 +76,7 @@ class StatsmodelsTarget(BaseModelTarget):
         self.deficient = Design(data.X, data.weights, False).deficient
 
         params = np.asarray(self.fitted.params, dtype=float)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # The user's own fit has already warned.
+        with quietly():  # The user's own fit has already warned.
             own = self.fit(data, seed)
         self._check_reproduces(own.params, params)
         if statistic is None:

@@ -37,9 +37,17 @@ def bootstrap(*steps, **options):
     return BootstrapVariance(make_pipeline(*steps), **options)
 
 
-@pytest.mark.filterwarnings("ignore:.*Column 'pca.*unlike its namesake")  # They rotate too.
+# Where components rotate, their products match nothing well, and the fit says so.
+ROTATING = pytest.mark.filterwarnings("ignore::skboot.exceptions.SkbootWarning")
+
+
 @pytest.mark.parametrize(
-    "step", [StandardScaler(), PolynomialFeatures(include_bias=False), "passthrough"]
+    "step",
+    [
+        StandardScaler(),
+        "passthrough",
+        pytest.param(PolynomialFeatures(include_bias=False), marks=ROTATING),
+    ],
 )
 def test_pandas_output_changes_nothing(step):
     Z = normal(600).reshape(200, 3) * [1, 0.97, 0.2]  # The first two swap often.

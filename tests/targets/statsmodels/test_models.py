@@ -211,3 +211,19 @@ def test_a_statistic_that_is_missing_on_the_data_is_refused():
     X, y = regression()
     with pytest.raises(ValueError, match="NaN or infinite on the full data"):
         BootstrapVariance(sm.OLS(y, X).fit(), statistic=lambda result: np.nan).fit()
+
+
+@pytest.mark.parametrize("kind", [sm.Logit, sm.Poisson, sm.OLS])
+def test_a_regularized_result_is_refused_with_a_remedy_that_works(kind):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(80, 2)), rng.integers(2, size=80)
+    options = {"alpha": 0.01} | ({} if kind is sm.OLS else {"disp": 0, "qc_tol": 1})
+    result = kind(y, X).fit_regularized(**options)
+    with pytest.raises(ValueError, match="fit_regularized, which does not record"):
+        BootstrapVariance(result).fit()
+    fit = BootstrapVariance(
+        lambda X, y: kind(y, X).fit_regularized(**options).params,
+        n_resamples=10,
+        interval="t",
+    )
+    assert_allclose(fit.fit(X, y).estimate_, result.params)
