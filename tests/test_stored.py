@@ -15,6 +15,8 @@ from numpy.testing import assert_allclose
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.linear_model import Lasso, Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import Binarizer, OneHotEncoder
 
 import skboot
 from skboot import _stored, model_selection, schemes, statistics
@@ -22,6 +24,7 @@ from skboot import _stored, model_selection, schemes, statistics
 FOLDER = Path(__file__).parent / "stored"
 X = np.sin(np.arange(60.0) ** 2).reshape(30, 2)
 y = X[:, 0] + np.cos(np.arange(30.0) ** 3)
+RARE = np.c_[np.arange(30) < 2, X[:, 0]]
 DATED = pd.Series(y, pd.date_range("2001", periods=30, freq="MS"))
 
 
@@ -41,6 +44,8 @@ def fits():
         skboot.AutoregressiveBootstrap(order=1, **few).fit(y),
         skboot.AutoregressiveBootstrap(order=1, **few).fit(DATED),
         skboot.JackknifeSE().fit(DATED, groups=list("abcdefghij") * 3),
+        bootstrap(np.median, **few).fit([1, 2, 3, np.inf, np.inf]),
+        skboot.JackknifeSE(np.var).fit(y, strata=np.arange(30) % 3),
     ]
     drawn = [schemes.Independent(), schemes.MOutOfN(), schemes.Subsample()]
     drawn += [schemes.Bayesian(), schemes.Smoothed(), schemes.Parametric("norm")]
@@ -48,6 +53,8 @@ def fits():
     search = GridSearchCV(Ridge(), {"alpha": [1, 9]}).fit(X, y)
     models = [
         bootstrap(Ridge(), **few).fit(X, y),
+        bootstrap(Ridge(), **few).fit(RARE, y, strata=RARE[:, 0]),
+        residual(make_pipeline(Binarizer(), OneHotEncoder(), Lasso(0.01)), **few).fit(X, y),
         residual(**few).fit(X, y),
         residual(Lasso(0.1), **few).fit(X, y),
         model_selection.BootstrapScore(Ridge(), **few).fit(X, y),

@@ -2,7 +2,7 @@
 
     python examples/benchmarks/coverage.py [--samples 2000] [part ...]
 
-The parts are: table, further, dependent, prediction, tests and alarms. Each cell is
+The parts are: table, further, dependent, prediction, tests, alarms and guards. Each cell is
 the coverage in percent, then the median length.
 """
 
@@ -19,8 +19,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy import signal, special, stats
 from sklearn.base import BaseEstimator
-from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from skboot import (
     AutoregressiveBootstrap,
@@ -31,6 +35,7 @@ from skboot import (
     Samples,
     bootstrap_test,
 )
+from skboot.exceptions import SkbootWarning
 from skboot.schemes import MOutOfN
 from skboot.simulation import simulate
 
@@ -401,6 +406,57 @@ def alarms(samples: int) -> None:
     show(rows)
 
 
+def shop(n: int, rng: Rng) -> pd.DataFrame:
+    table = pd.DataFrame(rng.normal(size=(n, 3)), columns=["a", "b", "c"])
+    spend = np.exp(table.a / 2 + rng.normal(size=n) / 2)
+    return table.assign(
+        spend=spend, region=rng.choice(list("nsew"), n), user=np.arange(n) // 4
+    )
+
+
+def guarded(target: Any, clustered: bool, rng: Rng) -> bool:
+    """Whether a refitted job gets a warning. Its resamples are few, but the guards' trials
+    are the same at any number.
+    """
+    table = shop(200, rng)
+    data = [table]
+    if hasattr(target, "fit"):
+        data = [table.drop(columns=["spend", "user"]), table.spend]
+        if not isinstance(target, Pipeline):
+            data[0] = data[0].drop(columns="region")
+    fit = BootstrapVariance(target, n_resamples=30, interval="t", random_state=rng)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit.fit(*data, groups=table.user if clustered else None)
+    return any(issubclass(each.category, SkbootWarning) for each in caught)
+
+
+def guards(samples: int) -> None:
+    encoded = make_column_transformer(
+        (OneHotEncoder(), ["region"]), remainder=StandardScaler()
+    )
+    jobs = {
+        "a forest's importances": RandomForestRegressor(10),
+        "boosting's importances": GradientBoostingRegressor(n_estimators=10),
+        "a search": GridSearchCV(Ridge(), {"alpha": [0.1, 10]}, cv=2),
+        "a pipeline with an encoder": make_pipeline(encoded, Ridge()),
+        "means by group": lambda d: d.groupby("region").spend.mean(),
+        "medians by group": lambda d: d.groupby("region").spend.median(),
+        "shares": lambda d: d.region.value_counts(normalize=True),
+        "rank correlations": lambda d: d[["a", "b"]].corrwith(d.spend, method="spearman"),
+        "quantiles": lambda d: d.spend.quantile([0.25, 0.5, 0.9]),
+        "spend per user, clustered": lambda d: d.groupby("user").spend.sum().mean(),
+    }
+    show(
+        [
+            {
+                "case": name,
+                "warned": share(partial(guarded, job, "clustered" in name), samples // 20),
+            }
+            for name, job in jobs.items()
+        ]
+    )
+
+
 PARTS = {
     "table": partial(independent, TABLE, thorough=True),
     "further": partial(independent, FURTHER, thorough=False),
@@ -408,6 +464,7 @@ PARTS = {
     "prediction": prediction,
     "tests": tests,
     "alarms": alarms,
+    "guards": guards,
 }
 
 if __name__ == "__main__":

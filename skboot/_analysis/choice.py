@@ -194,10 +194,15 @@ def interval_for_test(target: Target) -> str:
 
 
 def default_interval(
-    method: Method, replication: Replication, options: Options
+    target: Target, method: Method, replication: Replication, options: Options
 ) -> tuple[Defaults, tuple[Note, ...]]:
     """The chosen interval, with what only the replicates can settle."""
-    defaults = Defaults(method.interval, options.confidence_level, allowed=method.allowed)
+    defaults = Defaults(
+        method.interval,
+        options.confidence_level,
+        allowed=method.allowed,
+        positive=target.is_importance(replication.replicates),
+    )
     notes: tuple[Note, ...] = ()
     if not is_auto(options.interval):
         return defaults, notes
@@ -208,7 +213,7 @@ def default_interval(
         )
     if isinstance(form := method.form, StatisticForm) and form.outer is None:
         scale = _scale(form.statistic, defaults.method, replication)
-        defaults = replace(defaults, scale=scale, bounds=form.statistic.bounds)
+        defaults = replace(defaults, scale=scale, bounds=form.bounds())
     return defaults, notes
 
 

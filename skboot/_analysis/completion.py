@@ -1,7 +1,8 @@
 """The third stage: what intervals need besides the replicates.
 
-That is the centre of the resampling world, and the influence values behind BCa's
-acceleration. Both come at a small share of the resamples' cost.
+That is the centre of the resampling world, the terms that rest on too little, and the
+influence values behind BCa's acceleration. All come at a small share of the resamples'
+cost.
 """
 
 from dataclasses import replace
@@ -9,12 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Array
+from .._data.rarity import LEAST_UNITS
 from .._forms.base import Formula
 from .._resamples.plan import Plan
 from .._resamples.seeds import Stream, generator
 from ..inference._quantiles import average
 from ..inference._replication import Replication
 from ..inference._variance import JackknifeRule
+from ..targets import Target
 from .choice import EXACT_JACKKNIFE_UP_TO, SMALL_ROWS, Acceleration, Method
 from .engine import Engine
 from .resampling import Run
@@ -25,7 +28,11 @@ the acceleration by about 0.001, and keeps a fitted object small."""
 
 
 def complete(engine: Engine, plan: Plan, method: Method, run: Run) -> Replication:
-    replication = replace(run.replication, centre=_centre(engine, plan, method.formula))
+    replication = replace(
+        run.replication,
+        centre=_centre(engine, plan, method.formula),
+        withheld=_withheld(engine.target, plan),
+    )
     count = len(replication.replicates)
     if method.acceleration is None:
         return replication
@@ -37,6 +44,13 @@ def complete(engine: Engine, plan: Plan, method: Method, run: Run) -> Replicatio
         return replace(replication, influence=_by_jackknife(engine, plan, count, rng))
     influence = plan.unit_influence(np.nan_to_num(method.formula.data_influence))
     return replace(replication, influence=_grouped(influence - influence.mean(axis=0), rng))
+
+
+def _withheld(target: Target, plan: Plan) -> Array | None:
+    if plan.pools_errors or plan.n_units < LEAST_UNITS:
+        return None
+    thin = target.thin_terms() & ~np.isnan(target.estimate)
+    return thin if thin.any() else None
 
 
 def _centre(engine: Engine, plan: Plan, formula: Formula | None) -> Array | None:

@@ -1,14 +1,18 @@
 """Computing one target on the resamples of any plan, by a kernel if there is one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._checks import Array
+from .._data.numbers import finite
 from .._forms.base import Form
 from .._resamples.batch import View
 from .._resamples.plan import Plan
+from ..inference._quantiles import average
 from ..kernels import Kernel, Shortcut, find_kernel
+from ..schemes._leave_out import LeaveOutPlan
+from ..schemes._units import Units
 from ..targets import Target
 from .options import Options
 from .progress import Progress
@@ -27,6 +31,7 @@ class Engine:
     options: Options
     seed: int
     progress: Progress
+    _influences: dict[int, Array] = field(default_factory=dict)
 
     def kernel(self, plan: Plan, *, shortcuts: bool = False) -> Kernel | Shortcut | None:
         if self.options.engine == "refit":
@@ -39,7 +44,19 @@ class Engine:
         return run(job, stop, start=start, n_jobs=n_jobs, progress=self.progress)
 
     def values(self, plan: Plan, seed: int | None = None) -> Array:
-        """The terms on each resample of a helper plan. Failures are just missing."""
+        """The terms on each resample of a helper plan. What is not finite is missing."""
         seed = self.seed + 1 if seed is None else seed
         job = Job(plan, self.target, seed, self.kernel(plan))
-        return np.vstack(self.run(job, plan.size or 0).values)
+        outcome = self.run(job, plan.size or 0)
+        return finite(plan.finish(np.vstack(outcome.values), self.target.estimate))
+
+    def run_influence(self, runs: int) -> Array:
+        """The jackknife's influence of each of so many equal runs of rows: (runs, k)."""
+        if runs not in self._influences:
+            data = self.target.data
+            codes = None if runs == data.n else np.arange(data.n) * runs // data.n
+            left_out = self.values(LeaveOutPlan(data, Units(data.n, codes, None)))
+            self._influences[runs] = np.nan_to_num(average(left_out) - left_out) * (
+                runs - 1
+            )
+        return self._influences[runs]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._checks import listing
+from .._data.rarity import FEW
 from .._forms.base import Formula
 from .._notes import Note, Symptom
 from .._resamples.plan import Plan
@@ -46,6 +47,7 @@ def report(
     if replication.moments is None:  # Otherwise the replicates are only quantiles.
         notes += _missing_notes(replication, target, run.outcome.n_failed)
     notes += [*plan.review(), *target.review(plan, replication)]
+    notes += _evidence_notes(replication, target, plan, defaults)
     unselected = target.unselected(replication.replicates)
     may_use_time = plan.serial and not isinstance(method.form, Formula)
     notes += diagnose(replication, names, interval, unselected, plan.expects, may_use_time)
@@ -70,6 +72,25 @@ def failure_notes(outcome: Outcome, lost: float) -> Iterator[Note]:
             f"the cause, or filter it. The commonest: {commonest}"
         )
         yield Note(text, ResampleWarning)
+
+
+def _evidence_notes(
+    replication: Replication, target: Target, plan: Plan, defaults: Defaults
+) -> Iterator[Note]:
+    if replication.withheld is not None:
+        units = "clusters" if plan.unit == "clusters" else "rows"
+        yield Note(
+            f"There is no interval or p-value for "
+            f"{listing(np.array(target.names)[replication.withheld])}. It rests on at most "
+            f"{FEW} {units}, or on a few that share one class, and resampling cannot show "
+            "how else they might have been. Merge rare levels, as min_frequency does in "
+            "an encoder."
+        )
+    if defaults.positive:
+        yield Note(
+            "Importances are above 0 even for pure noise, so they are not tested against "
+            "0. Add a column of noise, and compare with it by distribution_.contrast."
+        )
 
 
 def _missing_notes(

@@ -116,6 +116,8 @@ def _gathered(
         quantiles, moments, mass = job.accumulate.read(np.asarray(outcome.totals))
         return make(quantiles, moments=moments), 1 - mass
     replicates = plan.finish(np.vstack(outcome.values)[:, : len(estimate)], estimate)
+    diverged = np.vstack(outcome.diverged)[:, : len(estimate)]
+    make = partial(make, diverged=plan.finish_signs(diverged) if diverged.any() else None)
     if not outcome.probabilities:
         return make(replicates), 1.0
     weights = np.concatenate(outcome.probabilities)

@@ -20,7 +20,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._checks import Array
 from .._process import counting_warnings, one_blas_thread
 from .._resamples.batch import Batch
-from .._resamples.computable import Computable, NoEstimate
+from .._resamples.computable import Computable, Diverged, NoEstimate
 from .._resamples.plan import Plan
 from .._resamples.seeds import MODEL_SEEDS, Stream, generator
 from ..exceptions import ResampleError
@@ -60,6 +60,8 @@ class Outcome:
     """What a run of resamples gave. A failed one leaves a row of NaN."""
 
     values: list[Array] = field(default_factory=list)
+    diverged: list[Array] = field(default_factory=list)
+    """Beside `values`: 1 or -1 where one is missing because it has no bound, else 0."""
     probabilities: list[Array] = field(default_factory=list)
     auxiliaries: list[dict[str, Array]] = field(default_factory=list)
     fits: list[Any] = field(default_factory=list)
@@ -76,6 +78,7 @@ class Outcome:
 
     def extend(self, other: Outcome) -> None:
         self.values += other.values
+        self.diverged += other.diverged
         self.probabilities += other.probabilities
         self.auxiliaries += other.auxiliaries
         self.fits += other.fits
@@ -185,10 +188,11 @@ def _compute(job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]
     if isinstance(job.kernel, Shortcut):
         with np.errstate(all="ignore"):
             values = job.kernel.sample(size, rng)
-        values[~np.isfinite(values)] = np.nan
+        diverged = _take_out_limits(job, values)
         if failed := int(np.isnan(values).all(axis=1).sum()):
             _fail(job, outcome, job.target.nothing_estimated(), failed)
         outcome.values.append(values)
+        outcome.diverged.append(diverged)
         tick(size)
         return
 
@@ -208,13 +212,13 @@ def _compute(job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]
             keep = start + i < job.keep
             values[i - first] = _refit(job, batch, i, int(seeds[i]), keep, outcome)
             tick(1)
-        values[np.isinf(values)] = np.nan
     values[:, ~known] = np.nan
 
     probabilities = batch.probabilities()
     if job.accumulate is not None and probabilities is not None:
         outcome.totals += job.accumulate(values, probabilities[part])
         return
+    outcome.diverged.append(_take_out_limits(job, values))
     outcome.values.append(values)
     if probabilities is not None:
         outcome.probabilities.append(probabilities[part])
@@ -224,6 +228,14 @@ def _compute(job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]
         )
 
 
+def _take_out_limits(job: Job, values: Array) -> Array:
+    """Turn infinities that are no values into NaN, and return their signs."""
+    signs = np.zeros(values.shape, dtype=np.int8)
+    if not job.target.keeps_infinity and (infinite := np.isinf(values)).any():
+        signs[infinite], values[infinite] = np.sign(values[infinite]), np.nan
+    return signs
+
+
 def _refit(
     job: Job, batch: Batch, i: int, seed: int, keep: bool, outcome: Outcome
 ) -> Array | float:
@@ -231,13 +243,14 @@ def _refit(
         data = job.target.labelled(batch.resample(i))
         fit = job.target.fit(data, seed)
         values = job.target.terms(fit, data)
-        if not np.isfinite(values).any() and not np.isnan(job.target.estimate).all():
+        missing = np.isnan(values) if job.target.keeps_infinity else ~np.isfinite(values)
+        if missing.all() and not np.isnan(job.target.estimate).all():
             raise job.target.nothing_estimated()
     except MemoryError:
         raise
     except Exception as error:
         _fail(job, outcome, error)
-        return np.nan
+        return error.limits if isinstance(error, Diverged) else np.nan
     if keep:
         outcome.fits.append(fit)
     return values

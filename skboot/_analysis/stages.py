@@ -15,6 +15,7 @@ from ..schemes._base import Scheme
 from ..targets import Target
 from .choice import choose_method, default_interval
 from .completion import complete
+from .dependence import Dependence
 from .engine import Engine
 from .findings import header, report
 from .guards import guard
@@ -58,14 +59,15 @@ def analyse(
     # Idle BLAS threads spin for a while, and would take cores from a kernel.
     may_use_kernel = options.engine == "auto" and target.form() is not None
     with one_blas_thread(may_use_kernel), Progress(options.progress) as progress:
-        plan = scheme._plan(target.data, target, generator(seed, Stream.PLAN))
         engine = Engine(target, options, seed, progress)
+        scheme = scheme._settled(Dependence(engine))
+        plan = scheme._plan(target.data, target, generator(seed, Stream.PLAN))
         if plan.moves_rows():
             target.rehearse(plan)
         method = choose_method(target, plan, options)
         run = resample(engine, scheme, plan, method, keep)
         replication = complete(engine, plan, method, run)
-        defaults, remarks = default_interval(method, replication, options)
+        defaults, remarks = default_interval(target, method, replication, options)
         notes = [
             *guard(target, plan, method, replication),
             *report(target, plan, method, run, replication, defaults),
@@ -85,7 +87,9 @@ def analyse(
             *notes,
         ),
         engine=run.engine,
-        n_resamples=run.outcome.size,
+        n_resamples=run.outcome.size
+        if replication.is_distribution
+        else len(replication.replicates),
         n_failed=run.outcome.n_failed,
         fits=run.fits,
     )

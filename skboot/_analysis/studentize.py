@@ -10,20 +10,18 @@ import numpy as np
 
 from .._checks import Array
 from .._data.dataset import Data
+from .._data.numbers import finite
 from .._data.terms import Terms
 from .._forms.base import Formula, StatisticForm
 from .._forms.statistics.moments import Mean
 from .._resamples.batch import Batch
 from .._resamples.chunks import parts
-from .._resamples.computable import Computable
+from .._resamples.computable import Computable, Diverged
 from .._resamples.plan import Plan
 from .._resamples.seeds import Stream, generator
 from .._resamples.stack import Arrays
-from ..inference._quantiles import average
 from ..inference._replication import Replication, Studentizer
 from ..schemes._base import Scheme
-from ..schemes._leave_out import LeaveOutPlan
-from ..schemes._units import Units
 from ..targets import Target
 from .choice import Method, Studentizing
 from .engine import Engine
@@ -56,8 +54,8 @@ def standard_errors(
     if method.studentizing is Studentizing.REFITS:
         return WithStandardErrors(engine.target, scheme, engine.options.std_error)
     if method.studentizing is Studentizing.LINEARIZED:
-        rows = LeaveOutPlan(plan.data, Units(plan.data.n, None, None))
-        return ByFormula(_linearized(engine.values(rows)), plan)
+        influence = Arrays(engine.run_influence(plan.data.n))
+        return ByFormula(StatisticForm(Mean(), influence), plan)
     if method.studentizing is Studentizing.FORMULA and method.formula is not None:
         return ByFormula(method.formula, plan)
     return StandardErrors()
@@ -109,12 +107,6 @@ class ByFormula(StandardErrors):
         return np.diagonal(covariances, axis1=1, axis2=2).copy()
 
 
-def _linearized(left_out: Array) -> Formula:
-    """The formula of the mean that approximates a statistic, from its jackknife."""
-    pseudo_values = np.nan_to_num(average(left_out) - left_out) * (len(left_out) - 1)
-    return StatisticForm(Mean(), Arrays(pseudo_values))
-
-
 class WithStandardErrors(Computable, StandardErrors):
     """A target whose terms are followed by their standard errors."""
 
@@ -123,7 +115,7 @@ class WithStandardErrors(Computable, StandardErrors):
     ) -> None:
         self.target, self.scheme, self.function = target, scheme, function
         self.estimate = np.tile(target.estimate, 2)
-        self.std_error = None
+        self.keeps_infinity, self.std_error = target.keeps_infinity, None
         if function is not None:
             fit = target.fit(target.data.copy(), target.seed)
             self.aligner = Terms(function(*target.arguments(fit, target.data.copy())), "")
@@ -138,7 +130,7 @@ class WithStandardErrors(Computable, StandardErrors):
         return replace(job, target=self)
 
     def collect(self, outcome: Outcome, replication: Replication) -> Studentizer:
-        own = replication.std_error if self.std_error is None else self.std_error
+        own = replication.spread if self.std_error is None else self.std_error
         return Studentizer(np.vstack([own, np.vstack(outcome.values)[:, len(own) :]]))
 
     def target_fits(self, outcome: Outcome) -> list[Any]:
@@ -160,9 +152,15 @@ class WithStandardErrors(Computable, StandardErrors):
         # The resample is used again, so a function must not get the chance to sort it.
         return self.target.fit(data.copy(), seed), seed
 
+    def _with_errors(self, error: Diverged) -> Diverged:
+        return Diverged(str(error), np.resize(error.limits, len(self.estimate)))
+
     def terms(self, fit: tuple[Any, int], data: Data) -> Array:
         fit, seed = fit
-        values = self.target.terms(fit, data)
+        try:
+            values = self.target.terms(fit, data)
+        except Diverged as error:
+            raise self._with_errors(error) from None
         if not np.isfinite(values).any():
             return np.tile(values, 2)
         if self.function is not None:
@@ -171,5 +169,5 @@ class WithStandardErrors(Computable, StandardErrors):
         plan = self.scheme._plan(data, self.target, generator(seed, Stream.PLAN))
         inner = run(Job(plan, self.target, seed), INNER_RESAMPLES)
         return np.concatenate(
-            [values, Replication(values, np.vstack(inner.values)).std_error]
+            [values, Replication(finite(values), np.vstack(inner.values)).spread]
         )

@@ -36,6 +36,8 @@ def numeric_columns(*tables: Any) -> Array:
     for table in tables:
         if sparse.issparse(table):  # The fullest columns stand for a wide matrix.
             table = table[:, np.argsort(-np.diff(table.tocsc().indptr))[:100]].toarray()
+        if isinstance(table, np.ndarray) and table.dtype.names:
+            table = pd.DataFrame(table)
         if isinstance(table, list):
             table = np.empty((len(table), 0))
         if not isinstance(table, pd.DataFrame | pd.Series):
@@ -91,6 +93,15 @@ def _not_numbers(column: pd.Series) -> str | None:
     kind = pd.api.types.infer_dtype(column.astype(object), skipna=True)
     numeric = ("floating", "integer", "mixed-integer-float", "decimal", "boolean")
     return None if kind in (*numeric, "empty") else kind.replace("string", "text")
+
+
+def finite(values: Array) -> Array:
+    """The values, with NaN in place of infinities."""
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def is_whole(values: Array) -> bool:
+    return bool((np.floor(values) == values).all())
 
 
 def generic_vector(count: int) -> Array:

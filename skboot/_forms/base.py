@@ -69,6 +69,15 @@ class StatisticForm(Formula):
     def influence(self, stack: Stack) -> Array:
         return self.statistic.influence(stack)
 
+    def bounds(self) -> tuple[Array | float, Array | float]:
+        """The range of each term's possible values. A mean of 0s and 1s is a share."""
+        if not self.statistic.is_average:
+            return self.statistic.bounds
+        X = self.arrays.X
+        binary = np.array(np.isin(X[:64], (0, 1)).all(axis=0))
+        binary[binary] = ((X[:, binary] == 0) | (X[:, binary] == 1)).all(axis=0)
+        return np.where(binary, 0, -np.inf), np.where(binary, 1, np.inf)
+
 
 @dataclass(eq=False)
 class VectorizedForm(Form):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,8 +23,10 @@ class MetricForm(Form):
     """Shape (n, models)."""
     weights: Array | None
     sign: float = 1.0
-    select: bool = False
-    """Whether to add, as a last term, the out-of-bag score of the best model."""
+    choose: Callable[[Array], Array] | None = None
+    """Picks a model from each row of scores. Its out-of-bag score is then a last term."""
+    folds: Array | None = None
+    """Each row's fold, if the metric is computed within each and then averaged."""
 
     @staticmethod
     def at_top(scores: Array) -> Array:

@@ -27,7 +27,7 @@ class View(Flag):
     COUNTS = auto()
     """`RowBatch.counts`, as the whole number of copies of each row."""
     WEIGHTS = auto()
-    """`RowBatch.counts`, as positive weights. Every row is there just once."""
+    """`RowBatch.counts`, as weights. No row is there more than once."""
     LEFT_OUT = auto()
     """`RowBatch.left_out`: each resample is the data without one row."""
     RESPONSES = auto()
@@ -112,6 +112,10 @@ class RowBatch(Batch):
     def sizes(self) -> Array | int:
         """The number of rows of each resample."""
         return self.data.n
+
+    def masses(self) -> Array | int:
+        """The sum of each resample's `counts`, which under `View.WEIGHTS` is not that."""
+        return self.sizes()
 
     def left_out(self) -> Array:
         """The row that each resample lacks, under `View.LEFT_OUT`."""

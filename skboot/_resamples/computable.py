@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._checks import Array
 from .._data.dataset import Data
 
@@ -13,11 +15,25 @@ class NoEstimate(ValueError):
     """
 
 
+class Diverged(NoEstimate):
+    """It does not exist because it grows without bound, as under separation.
+
+    `limits` is -inf or inf for each term that does so, and NaN for the others.
+    """
+
+    def __init__(self, message: str, limits: Array | float = np.nan) -> None:
+        super().__init__(message)
+        self.limits = limits
+
+
 class Computable:
     """All that the runner asks of a target. It is sent to workers, so it must pickle."""
 
     estimate: Array
     """The terms on the full data, shape (k,). NaN marks one that has no estimate."""
+    keeps_infinity = False
+    """Whether an infinite term is a value. Otherwise it is missing, and only its sign is
+    kept, to say in which tail it would lie."""
 
     def labelled(self, resample: Data) -> Data:
         """The resample as `fit` and `terms` are to see it. It may be changed."""

@@ -100,6 +100,10 @@ class Plan:
     """Required under `Principle.LEAVE_OUT`."""
     repeats_rows = True
     """Whether a resample can hold copies, or near copies, of one row."""
+    leaves_one_row = False
+    """Whether each resample lacks just one row, which is too little for a quantile."""
+    pools_errors = False
+    """Whether a row's noise comes from a model of all rows, and not from that row alone."""
     notes: tuple[Note, ...] = ()
     """What the user should know of this scheme on these data."""
 
@@ -141,6 +145,10 @@ class Plan:
     def finish(self, values: Array, estimate: Array) -> Array:
         """Turn the target's values on the resamples, (B, k), into replicates."""
         return values
+
+    def finish_signs(self, diverged: Array) -> Array:
+        """Likewise for the signs of values that have no bound."""
+        return diverged
 
     def moves_rows(self) -> bool:
         """Whether a resample can lack, repeat or reorder the data's rows."""

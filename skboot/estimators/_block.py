@@ -27,8 +27,8 @@ class BlockBootstrap(BaseResampler):
     block_length : int or str, default="auto"
         The (mean) length. "auto", or "politis_white", and "hall_horowitz_jing" apply
         a rule of `optimal_block_length` and take the longest result: over the
-        columns for a function, the influence values for a built-in, and the
-        regressor times residual products for a model.
+        influence values for a statistic (the jackknife's, for a function), and over
+        the regressor times residual products for a model.
     {inference}
     {std_error}
     {running}
@@ -81,7 +81,7 @@ class BlockBootstrap(BaseResampler):
         self.progress = progress
 
     def _scheme(self, target: Target) -> Scheme:
-        return Blocks.chosen(self.kind, self.block_length, target.data, target)
+        return Blocks(self.kind, self.block_length)
 
     def _own_results(self, target: Target, analysis: Analysis, seed: int) -> dict[str, Any]:
         assert isinstance(analysis.plan, BlockPlan)

@@ -9,7 +9,8 @@ from .._checks import Array
 from ..inference._variance import JackknifeRule
 from ..report._replicates import InfluenceDisplay
 from ..schemes._base import Scheme
-from ..schemes._leave_out import LeaveBlockOutPlan, LeaveOut, LeaveOutPlan
+from ..schemes._jackknife import LeaveOut
+from ..schemes._leave_out import LeaveBlockOutPlan, LeaveOutPlan
 from ..targets import Target
 from ._base import BaseResampler
 from ._docs import with_shared_docs
@@ -19,7 +20,8 @@ from ._docs import with_shared_docs
 class JackknifeSE(BaseResampler):
     """Standard errors, bias and each row's influence, by leaving rows out.
 
-    Each row is left out in turn, or each cluster if `fit` gets ``groups``.
+    Each row is left out in turn, or each cluster if `fit` gets ``groups``. With
+    ``strata``, the rest of its stratum makes up for it.
 
     Parameters
     ----------

@@ -25,8 +25,8 @@ class Bins:
 
     def __call__(self, values: Array, probabilities: Array) -> Array:
         """Totals that add up over chunks: histogram, then sums of errors and products."""
-        if np.isnan(values).any():
-            complete = ~np.isnan(values).any(axis=1)
+        if not np.isfinite(values).all():
+            complete = np.isfinite(values).all(axis=1)
             values, probabilities = values[complete], probabilities[complete]
         k = values.shape[1]
         totals = np.zeros((k, BINS + 1 + k))

@@ -54,7 +54,13 @@ def combine(replication: Replication, matrix: Array) -> Replication:
 
     def product(values: Array) -> Array:
         missing = np.isnan(values) @ (matrix != 0).T
-        return np.where(missing, np.nan, np.nan_to_num(values) @ matrix.T)
+        sums = np.nan_to_num(values, posinf=0, neginf=0) @ matrix.T
+        if (infinite := np.isinf(values)).any():
+            signs = np.sign(np.where(infinite, values, 0))
+            net, count = signs @ np.sign(matrix).T, np.abs(signs) @ (matrix != 0).T
+            missing |= np.abs(net) < count  # Infinities of both signs.
+            sums = np.where(count > 0, np.copysign(np.inf, net), sums)
+        return np.where(missing, np.nan, sums)
 
     own, moments = replication.studentizer, replication.moments
     if moments is not None:
@@ -89,7 +95,7 @@ def apply_function(
         mapped = np.full((len(values), len(terms.names)), np.nan)
         for i in np.flatnonzero(~np.isnan(values).all(axis=1)):
             mapped[i] = terms.align(call(values[i]))
-        return np.where(np.isfinite(mapped), mapped, np.nan)
+        return mapped
 
     labels = terms.names
     if isinstance(g, np.ufunc) and len(labels) == len(names):

@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from .._checks import Array, listing
+from .._data.numbers import finite
 from .._notes import Note, Symptom
 from ..exceptions import MonteCarloWarning, ReliabilityWarning
 from ._intervals import FROM_VARIANCE, STUDENTIZED, student
@@ -40,13 +42,27 @@ def diagnose(
         "Every replicate of {} is the same, so the standard error is 0. That says only "
         "that these data show no variation in it.",
     )
+    yield from note(
+        np.isinf(replication.std_error),
+        "Some replicates of {} are infinite, and so is its standard error. They count in "
+        "the tails of its interval.",
+    )
+    if replication.diverged is not None:
+        yield from note(
+            replication.diverged.any(axis=0),
+            "In some resamples {} has no bound. Those are left out of its standard error, "
+            "but count in the tails of its interval, and leave an end open if they fill "
+            "it.",
+        )
     if not replication.is_distribution:
         return
-    varying = (replication.std_error > 1e-13 * np.abs(replication.estimate)) & ~unselected
+    varying = ~replication.constant & replication.supported & ~unselected
+    varying &= np.isfinite(replication.std_error)
     errors, weights = replication.errors, replication.weights
     tied = average(np.where(np.isnan(errors), np.nan, errors == 0), weights)
     one_sided = ~(errors < 0).any(axis=0) | ~(errors > 0).any(axis=0)
     edge = varying & (tied > 0.3) & one_sided & (not expected(Symptom.PILE_UP))
+    edge &= (replication.n_valid >= 10) | replication.exact
     yield from note(
         edge,
         "The replicates of {} pile up on the estimate and lie to one side of it, as for "
@@ -61,7 +77,7 @@ def diagnose(
     )
     enough = varying & (replication.n_valid >= 200)
     if type(replication.rule) is VarianceRule and weights is None:
-        squares = np.sort(np.nan_to_num((errors - replication.bias) ** 2), axis=0)
+        squares = np.sort(np.nan_to_num((errors - finite(replication.bias)) ** 2), axis=0)
         top = squares[-(len(squares) // 100) :].sum(axis=0)
         yield from note(
             enough & ~edge & (tied <= 0.5) & (top > 0.5 * squares.sum(axis=0)),
@@ -69,7 +85,14 @@ def diagnose(
             'standard error is unstable. Pass variance="truncated".',
             warn=True,
         )
-    biased = enough & ~edge & (np.abs(replication.bias) > 0.75 * replication.std_error)
+    # The replicates' mean is itself uncertain, which matters when they are few.
+    count = np.maximum(replication.n_valid, 2)
+    chance = -stdtrit(count - 1, 1e-4) / np.sqrt(count)
+    size = np.abs(finite(replication.bias)) / np.where(
+        varying, replication.std_error, np.inf
+    )
+    grave = ~edge & (size > np.maximum(2, chance))
+    biased = grave | (enough & ~edge & (size > 0.75))
     if may_use_time:
         yield from note(
             biased,
@@ -81,7 +104,16 @@ def diagnose(
         )
     elif not expected(Symptom.BIAS):
         yield from note(
-            biased,
+            grave,
+            "The replicates of {} lie several standard errors from the estimate, so no "
+            "interval is reliable, and BCa gives way to one from the mean squared error. "
+            "The statistic may be overfitted, or may treat copies of a row or cluster "
+            "unlike new ones, as a count of distinct values or a nearest neighbour does. "
+            "JackknifeSE makes no copies.",
+            warn=True,
+        )
+        yield from note(
+            biased & ~grave,
             "The bias of {} is large beside its standard error. No interval fully corrects "
             "for that.",
         )

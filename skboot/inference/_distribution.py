@@ -200,7 +200,7 @@ class Distribution(Stored):
         ndarray of shape (k,) or (m, k)
         """
         self._inference.check_is_distribution("cdf")
-        missing = 0 * self.replicates
+        missing = np.where(np.isnan(self.replicates), np.nan, 0)
         shares = [
             average((self.replicates <= value) + missing, self.weights)
             for value in np.ravel(np.asarray(x, dtype=float))

@@ -14,7 +14,7 @@ from ..report._summary import Summary
 from ._derived import combine, contrast_matrix
 from ._diagnostics import tail_notes
 from ._intervals import STUDENTIZED, check_method
-from ._procedure import ConfidenceProcedure
+from ._procedure import Bounds, ConfidenceProcedure
 from ._replication import Replication
 from ._scales import check_scale
 
@@ -26,8 +26,10 @@ class Defaults:
     method: str
     level: float
     scale: str | None = None
-    bounds: tuple[float, float] = (-np.inf, np.inf)
+    bounds: Bounds = (-np.inf, np.inf)
     allowed: tuple[str, ...] | None = None
+    positive: bool = False
+    """See `ConfidenceProcedure`."""
 
     def procedure(
         self,
@@ -46,7 +48,9 @@ class Defaults:
             chosen = chosen.increasing(replication)
             replication = chosen.of(replication)
         bounds = self.bounds if own else (-np.inf, np.inf)
-        return ConfidenceProcedure(replication, method, alternative, chosen, bounds)
+        return ConfidenceProcedure(
+            replication, method, alternative, chosen, bounds, self.positive
+        )
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,9 @@ class Inference:
         self, replication: Replication, names: tuple[str, ...], testable: bool
     ) -> Inference:
         """That of other terms, computed from these."""
-        defaults = replace(self.defaults, scale=None, bounds=(-np.inf, np.inf))
+        defaults = replace(
+            self.defaults, scale=None, bounds=(-np.inf, np.inf), positive=False
+        )
         if defaults.method in STUDENTIZED and replication.studentizer is None:
             method = "t" if replication.influence is None else "widened"
             defaults = replace(defaults, method=method)

@@ -46,7 +46,29 @@ def check_method(name: str, method: str, allowed: tuple[str, ...] | None) -> str
     return method
 
 
+HOPELESS_BIAS = 1.6
+"""From this z0 on, nearly all replicates lie to one side of the estimate."""
+
+
 def bound_function(replication: Replication, method: str, two_sided: bool) -> Bound:
+    """An end is open if infinite replicates fill its tail, whatever the method."""
+    bound = _bound(replication, method, two_sided)
+    if not replication.infinite.any():
+        return bound
+    below, above = replication.infinite_shares
+    if not replication.is_distribution:  # One infinite leave-out leaves no variance.
+        below = above = (below + above > 0) / 2
+
+    def opened(z: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.select(
+                [ndtr(z) < below, ndtr(-z) < above], [-np.inf, np.inf], bound(z)
+            )
+
+    return opened
+
+
+def _bound(replication: Replication, method: str, two_sided: bool) -> Bound:
     estimate, df = replication.estimate, replication.df
     if method == "normal":
         return lambda z: estimate + z * replication.std_error
@@ -59,12 +81,34 @@ def bound_function(replication: Replication, method: str, two_sided: bool) -> Bo
         return lambda z: quantiles.at(ndtr(z))
     if method == "basic":
         return lambda z: 2 * estimate - quantiles.at(ndtr(-z))
-    z0 = bias_correction(replication)
+    return _corrected(replication, method)
+
+
+def _corrected(replication: Replication, method: str) -> Bound:
+    """BCa and its kin, except where their levels leave the replicates' range."""
+    z0, quantiles, df = bias_correction(replication), replication.quantiles, replication.df
     a = 0.0 if method == "bc" else replication.acceleration
-    if method == "widened" and np.isfinite(df):
-        widen = np.sqrt(1 + 1 / df)
-        return lambda z: quantiles.at(bca_level(widen * student(z, df), z0, a))
-    return lambda z: quantiles.at(bca_level(z, z0, a))
+
+    def adjusted(z: Array) -> Array:
+        z = np.sqrt(1 + 1 / df) * student(z, df) if method == "widened" else z
+        return quantiles.at(bca_level(z, z0, a))
+
+    low, high = adjusted(np.outer([-1.96, 1.96], np.ones(len(z0))))
+    collapsed, hopeless = low == high, is_hopelessly_biased(replication)
+    if not (hopeless | collapsed & (replication.std_error > 0)).any():
+        return adjusted
+    # The root mean squared error reaches both the replicates and their mirror image.
+    reach = np.sqrt(average(replication.errors**2, replication.weights))
+    return lambda z: np.select(
+        [hopeless, collapsed],
+        [replication.estimate + student(z, df) * reach, quantiles.at(ndtr(z))],
+        adjusted(z),
+    )
+
+
+def is_hopelessly_biased(replication: Replication) -> Array:
+    lopsided = np.abs(bias_correction(replication)) >= HOPELESS_BIAS
+    return lopsided & ~replication.infinite.any(axis=0)
 
 
 def student(z: Array, df: float) -> Array:
@@ -76,7 +120,8 @@ def student(z: Array, df: float) -> Array:
 
 def bias_correction(replication: Replication) -> Array:
     """The normal score of the share of replicates below the estimate, ties halved."""
-    share = average((1 - np.sign(replication.errors)) / 2, replication.weights)
+    sides = np.sign(replication.extended(replication.errors))
+    share = average((1 - sides) / 2, replication.weights)
     least = 0.5 / len(replication.errors)
     return ndtri(np.clip(share, least, 1 - least))
 
@@ -120,7 +165,7 @@ def simultaneous_alpha(
 
     Bonferroni's rate is the floor, and serves where replicates are no distribution.
     """
-    varying = replication.std_error > 0
+    varying = (replication.std_error > 0) & replication.supported
     floor = alpha / max(1, int(varying.sum()))
     if (
         replication.weights is not None
@@ -134,7 +179,7 @@ def simultaneous_alpha(
         :, varying
     ]
     if method in FROM_VARIANCE:
-        below = ndtr((values - average(values)) / replication.std_error[varying])
+        below = ndtr((values - average(values)) / replication.spread[varying])
     else:
         if method == "symmetric" and side == "two-sided":
             values, side = np.abs(values), "greater"

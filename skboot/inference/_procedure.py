@@ -6,10 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._checks import Array
+from .._data.numbers import finite
 from ._intervals import FROM_VARIANCE, LABELS, Bound, bound_function, tail_probabilities
 from ._monte_carlo import score_error, tail_range, variance_range
 from ._replication import Replication
 from ._scales import Scale
+
+Bounds = tuple[Array | float, Array | float]
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,9 @@ class ConfidenceProcedure:
     method: str
     alternative: str = "two-sided"
     scale: Scale | None = None
-    bounds: tuple[float, float] = (-np.inf, np.inf)
+    bounds: Bounds = (-np.inf, np.inf)
+    positive: bool = False
+    """Whether noise alone makes the terms positive, so that 0 cannot be tested."""
 
     def label(self, alpha: float) -> str:
         scale = "" if self.scale is None else f", on the {self.scale.label} scale"
@@ -36,7 +41,7 @@ class ConfidenceProcedure:
         """The lower and upper ends, shape (2, k)."""
         z = ndtri(alpha / 2 if self.alternative == "two-sided" else alpha)
         ends = self._bound()(np.outer([z, -z], np.ones(len(self.replication.estimate))))
-        ends = np.where(self.replication.n_valid > 1, ends, np.nan)
+        ends = np.where(self.replication.supported, ends, np.nan)
         if self.scale is not None:
             ends = self._mapped_back(ends, self.scale)
         if self.alternative != "two-sided":
@@ -46,6 +51,7 @@ class ConfidenceProcedure:
             )
         return np.where(np.isinf(ends), ends, np.clip(ends, *self.bounds))
 
+    @np.errstate(invalid="ignore")  # An open end has none.
     def end_errors(self, alpha: float) -> Array:
         """The Monte Carlo standard errors of the two-sided ends, shape (2, k)."""
         replication, bound = self.replication, self._bound()
@@ -58,14 +64,16 @@ class ConfidenceProcedure:
             step = 2 * score_error(z, np.maximum(replication.n_valid, 1), self.method)
             moved = np.array([bound(z - step), bound(z + step)])
         moved = moved if self.scale is None else self.scale.inverse(moved)
-        return np.abs(moved[1] - moved[0]) / 4 * (not replication.exact)
+        errors = np.abs(moved[1] - moved[0]) / 4 * (not replication.exact)
+        return np.where(replication.supported, errors, np.nan)
 
     def _mapped_back(self, ends: Array, scale: Scale) -> Array:
         with np.errstate(all="ignore"):
             back = scale.inverse(ends)
             again = scale.forward(back)
         # An inverse that saturates, as tanh does, stays on its side and does no harm.
-        tolerance = 0.01 * (ends[1] - ends[0]) + 1e-9 * np.abs(ends)
+        ends = finite(ends)
+        tolerance = 0.01 * np.nan_to_num(ends[1] - ends[0]) + 1e-9 * np.abs(ends)
         strayed = ~(np.abs(again - ends) <= tolerance) & ~np.isinf(again)
         if scale.label == "transformed" and (strayed & ~np.isnan(ends)).any():
             raise ValueError(
@@ -89,7 +97,14 @@ class ConfidenceProcedure:
         p = {"less": less, "greater": greater}.get(self.alternative)
         p = 2 * np.minimum(less, greater) if p is None else p
         p = np.clip(p, self.least_p_value(), 1)
-        return np.where(self.replication.n_valid > 1, p, np.nan)
+        return np.where(self._can_test(null), p, np.nan)
+
+    def _can_test(self, null: Array) -> Array:
+        """Replicates that never vary say nothing of how far away the truth may be."""
+        replication = self.replication
+        attained = np.isclose(self._on_scale(null), replication.estimate, 1e-12, 0)
+        informative = replication.supported & (~replication.constant | attained)
+        return informative & ~(self.positive & (null <= 0))
 
     def _on_scale(self, null: Array) -> Array:
         if self.scale is None:

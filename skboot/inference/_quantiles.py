@@ -36,7 +36,9 @@ class Quantiles:
         low = rank.astype(np.intp)
         below = self.sorted[low, self.terms]
         above = self.sorted[np.minimum(low + 1, last), self.terms]
-        return below + (rank - low) * (above - below)
+        with np.errstate(invalid="ignore"):
+            between = below + (rank - low) * (above - below)
+        return np.where((rank == low) | np.isinf(below), below, between)
 
 
 def average(values: Array, weights: Array | None = None) -> Array:

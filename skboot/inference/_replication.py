@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from .._data.numbers import finite, generic_vector
 from ._quantiles import Quantiles, average
 from ._variance import JackknifeRule, VarianceRule
 
@@ -58,6 +59,10 @@ class Replication:
     studentizer: Studentizer | None = None
     moments: tuple[Array, Array] | None = None
     """The exact mean and covariance, where replicates are each term's quantiles."""
+    diverged: Array | None = None
+    """1 or -1 where a replicate is missing because it has no bound above, or below."""
+    withheld: Array | None = None
+    """The terms that rest on too little for any interval or p-value: (k,)."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -71,11 +76,22 @@ class Replication:
     def is_joint(self) -> bool:
         return self.moments is None or len(self.estimate) == 1
 
+    @property
+    def supported(self) -> Array:
+        """The terms that can have an interval."""
+        enough = self.n_valid > 1
+        return enough if self.withheld is None else enough & ~self.withheld
+
+    @property
+    def constant(self) -> Array:
+        """The terms whose replicates differ by no more than rounding."""
+        return self.std_error <= 1e-13 * np.abs(self.estimate)
+
     @cached_property
     def errors(self) -> Array:
-        """Replicates less the centre. What differs from it only by rounding is 0."""
+        """Finite replicates less the centre. What is only rounding is 0."""
         centre = self.estimate if self.centre is None else self.centre
-        errors = self.replicates - centre
+        errors = finite(self.replicates - centre)
         size = np.abs(errors)
         some = np.sort(np.nan_to_num(size[:: 1 + len(size) // 64]), axis=0)
         rounding = np.maximum(8 * np.spacing(np.abs(centre)), 1e-11 * some[-len(some) // 8])
@@ -83,9 +99,32 @@ class Replication:
         return errors
 
     @cached_property
+    def infinite(self) -> Array:
+        """1 or -1 for each replicate that lies beyond all finite ones, else 0: (B, k)."""
+        signs = np.isposinf(self.replicates).astype(np.int8) - np.isneginf(self.replicates)
+        return signs if self.diverged is None else signs + self.diverged
+
+    def extended(self, values: Array) -> Array:
+        """Values for the finite replicates, with infinities in the others' places."""
+        if not self.infinite.any():
+            return values
+        return np.where(self.infinite != 0, np.copysign(np.inf, self.infinite), values)
+
+    @cached_property
+    def infinite_shares(self) -> tuple[Array, Array]:
+        """How much of the distribution lies at -inf, and at inf."""
+        known = self.extended(0 * self.errors)
+        below, above = (
+            np.nan_to_num(average(np.where(np.isnan(known), np.nan, side), self.weights))
+            for side in (known < 0, known > 0)
+        )
+        return below, above
+
+    @cached_property
     def quantiles(self) -> Quantiles:
         values = self.replicates if self.centre is None else self.estimate + self.errors
-        return Quantiles(np.where(self.errors == 0, self.estimate, values), self.weights)
+        values = np.where(self.errors == 0, self.estimate, values)
+        return Quantiles(self.extended(values), self.weights)
 
     @cached_property
     def n_valid(self) -> Array:
@@ -95,8 +134,27 @@ class Replication:
     def variance(self) -> Array:
         if self.moments is not None and type(self.rule) is VarianceRule:
             return np.diag(self.moments[1])
-        factor = self.rule.factor(self.errors, self.estimate, self.weights)
-        return np.where(self.n_valid > 1, np.nansum(factor**2, axis=0), np.nan)
+        factor, unbounded = self._factor()
+        variance = np.where(unbounded, np.inf, np.nansum(factor**2, axis=0))
+        return np.where(self.n_valid > 1, variance, np.nan)
+
+    def _factor(self) -> tuple[Array, Array]:
+        """The rule's factor, and the terms whose infinite values it does not tame."""
+        errors, infinite = self.errors, np.isinf(self.replicates)
+        if not infinite.any():
+            return self.rule.factor(errors, self.estimate, self.weights), infinite[0]
+        errors = np.where(infinite, self.replicates, errors)
+        with np.errstate(invalid="ignore"):
+            factor = finite(self.rule.factor(errors, self.estimate, self.weights))
+        unbounded = (np.isnan(factor) & infinite).sum(axis=0) > 0
+        return np.where(unbounded, np.nan, factor), unbounded
+
+    @cached_property
+    def spread(self) -> Array:
+        """The standard error, but of the finite replicates alone, to measure steps by."""
+        if not np.isinf(self.std_error).any():
+            return self.std_error
+        return replace(self, replicates=finite(self.replicates)).std_error
 
     @cached_property
     def std_error(self) -> Array:
@@ -109,7 +167,7 @@ class Replication:
             sd = np.sqrt(np.diag(self.moments[1]))
             scale = self.std_error / np.where(sd > 0, sd, 1)
             return self.moments[1] * np.outer(scale, scale)
-        factor = self.rule.factor(self.errors, self.estimate, self.weights)
+        factor, unbounded = self._factor()
         valid = ~np.isnan(factor)
         if valid.all():
             return factor.T @ factor
@@ -117,32 +175,36 @@ class Replication:
         both = mass.T @ (mass if self.weights is None else mass * self.weights[:, None])
         each = np.sqrt(np.diag(both))
         both = np.where(mass.T @ mass > 1, both, np.nan)
-        return factor.T @ factor * np.outer(each, each) / both
+        covariance = factor.T @ factor * np.outer(each, each) / both
+        return np.where(np.diag(unbounded), np.inf, covariance)
 
     @cached_property
     def bias(self) -> Array:
         if self.moments is not None:
             return self.moments[0] - self.estimate
-        return self.rule.bias(self.errors, self.weights)
+        errors = np.where(np.isinf(self.replicates), self.replicates, self.errors)
+        with np.errstate(invalid="ignore"):
+            return self.rule.bias(errors, self.weights)
 
     @cached_property
     def variance_noise(self) -> Array:
         """The relative Monte Carlo standard error of the variance."""
         if self.exact:
-            return 0 * self.variance
+            return 0 * self.spread
         noise = self.rule.noise(self.errors, self.estimate)
         return np.sqrt(noise / np.maximum(self.n_valid, 1))
 
     @property
     def mc_error(self) -> Array:
         """The Monte Carlo standard error of `std_error`."""
-        return self.std_error * self.variance_noise / 2
+        return finite(self.std_error) * self.variance_noise / 2
 
     @property
     def bagged(self) -> Array:
         if self.moments is not None:
             return self.moments[0]
-        return average(self.replicates, self.weights)
+        with np.errstate(invalid="ignore"):
+            return average(self.replicates, self.weights)
 
     @cached_property
     def acceleration(self) -> Array:
@@ -152,7 +214,7 @@ class Replication:
                 'method="bc" or "percentile".'
             )
         size = np.sqrt((self.influence**2).sum(axis=0))
-        unit = self.influence / np.where(size > 1e-9 * self.std_error, size, np.inf)
+        unit = self.influence / np.where(size > 1e-9 * self.spread, size, np.inf)
         return self.skew_factor * (unit**3).sum(axis=0) / 6
 
     @property
@@ -170,20 +232,22 @@ class Replication:
         """The replicates that have no usable standard error of their own."""
         std_errors = self.std_errors
         usable = (std_errors[1:] > 1e-6 * std_errors[0]) & np.isfinite(std_errors[1:])
-        return ~usable & ~np.isnan(self.replicates) & (self.std_error > 0)
+        return ~usable & ~np.isnan(self.errors) & (self.std_error > 0)
 
     @cached_property
     def pivots(self) -> Array:
         """t*. A replicate with no standard error of its own borrows the estimate's."""
         std_errors = self.std_errors
         divisor = np.where(self.degenerate, std_errors[0], std_errors[1:])
-        return self.errors / np.where(divisor > 0, divisor, 1)
+        return self.extended(self.errors / np.where(divisor > 0, divisor, 1))
 
     def first(self, count: int) -> Replication:
         """As it was after `count` random resamples."""
         own = self.studentizer
         own = None if own is None else Studentizer(own.std_errors[: count + 1])
-        return replace(self, replicates=self.replicates[:count], studentizer=own)
+        return replace(
+            self, replicates=self.replicates[:count], studentizer=own, diverged=None
+        )
 
     def mapped(self, g: Callable[[Array], Array]) -> Replication:
         """That of g(terms), for a g that maps rows: (b, k) to (b, terms)."""
@@ -191,17 +255,44 @@ class Replication:
         if influence is not None:
             # A short step gives the derivative, whatever the influence's own scale.
             size = np.abs(influence).max(axis=0)
-            reach = np.nan_to_num(
-                size / np.where(self.std_error > 0, self.std_error, np.inf)
-            )
+            reach = np.nan_to_num(size / np.where(self.spread > 0, self.spread, np.inf))
             step = 1e-3 / max(reach.max(), 1e-300) * influence
             influence = np.nan_to_num(g(self.estimate + step) - g(self.estimate - step))
+        replicates = g(self.replicates)
         return replace(
             self,
             estimate=estimate,
-            replicates=g(self.replicates),
+            replicates=replicates,
+            diverged=self._mapped_divergence(g, replicates),
+            withheld=self._mapped_withholding(g, estimate),
             centre=None if self.centre is None else g(self.centre[None])[0],
             influence=influence,
             studentizer=None,
             moments=None,
         )
+
+    def _mapped_divergence(
+        self, g: Callable[[Array], Array], replicates: Array
+    ) -> Array | None:
+        """The side to which g goes as the terms that have no bound go far."""
+        if self.diverged is None:
+            return None
+        rows = self.diverged.any(axis=1)
+        far = 10 * (np.abs(self.estimate) + np.nan_to_num(self.spread))
+        own = np.where(
+            np.isnan(self.replicates[rows]), self.estimate, self.replicates[rows]
+        )
+        change = g(own + far * self.diverged[rows]) - g(own)
+        signs = np.zeros(replicates.shape, dtype=np.int8)
+        signs[rows] = np.sign(np.nan_to_num(change)) * np.isnan(replicates[rows])
+        return signs
+
+    def _mapped_withholding(
+        self, g: Callable[[Array], Array], estimate: Array
+    ) -> Array | None:
+        """Whatever a withheld term moves is withheld too."""
+        if self.withheld is None:
+            return None
+        size = np.nan_to_num(self.spread + 1e-3 * np.abs(self.estimate)) + 1e-9
+        step = self.withheld * size * generic_vector(len(size))
+        return ~np.isclose(g((self.estimate + step)[None])[0], estimate, 1e-12, 0)

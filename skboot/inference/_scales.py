@@ -19,7 +19,7 @@ class Scale:
     inverse: Callable[[Array], Array]
 
     def _signs(self, replication: Replication) -> Array:
-        step = 1e-4 * np.nan_to_num(replication.std_error)
+        step = 1e-4 * np.nan_to_num(replication.spread)
         falls = self.forward(replication.estimate + step) < self.forward(
             replication.estimate - step
         )
@@ -57,6 +57,9 @@ class Scale:
             np.isfinite(mapped.replicates), mapped.replicates, mapped.estimate
         )
         replicates = np.clip(mapped.replicates, finite.min(axis=0), finite.max(axis=0))
+        replicates = np.where(
+            np.isinf(replication.replicates), mapped.replicates, replicates
+        )
         return replace(mapped, replicates=replicates, studentizer=own)
 
     def _standard_errors(self, replication: Replication) -> Studentizer | None:

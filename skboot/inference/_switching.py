@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._checks import Array
+from .._data.numbers import finite
 from ._replication import Replication
 
 
@@ -11,7 +12,10 @@ def switching_terms(replication: Replication) -> Array:
 
     That is what unmatched components, and groups taken by position, leave behind.
     """
-    ordered, count = np.sort(replication.replicates, axis=0), len(replication.replicates)
+    ordered, count = (
+        np.sort(finite(replication.replicates), axis=0),
+        len(replication.replicates),
+    )
     found = np.zeros(ordered.shape[1], dtype=bool)
     if count < 20:
         return found
@@ -20,7 +24,7 @@ def switching_terms(replication: Replication) -> Array:
         wide = np.diff(ordered, axis=0) > replication.std_error / 2
     places = np.concatenate([replication.estimate, -replication.estimate])
     for j in np.flatnonzero(wide[least - 1 : count - least].any(axis=0)):
-        values = ordered[: replication.n_valid[j], j]
+        values = ordered[~np.isnan(ordered[:, j]), j]
         if len(np.unique(values)) < len(values) / 2:  # A discrete term has gaps anyway.
             continue
         clumps = np.split(values, np.flatnonzero(wide[:, j]) + 1)

@@ -1,6 +1,10 @@
 """Kernels for scikit-learn's common metrics."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,9 +41,11 @@ _RATIOS: dict[str, Rows] = {
 }
 
 
-def metric_kernel(form: Form, plan: Plan) -> Kernel | None:
+def metric_kernel(form: Form, plan: Plan) -> _MetricKernel | None:
     if not isinstance(form, MetricForm) or not plan.offers(View.COUNTS):
         return None
+    if form.folds is not None:
+        return MeanOverFolds.of(form, plan)
     if form.name in _RATIOS or form.name == "r2_score":
         return Sums(form, plan)
     ranked = form.name in RANKING_METRICS
@@ -63,14 +69,15 @@ class _MetricKernel(Kernel):
 
     def estimate(self) -> Array:
         scores = self.form.sign * self.of_counts(np.ones((1, len(self.form.y)), np.intp))[0]
-        return np.append(scores, scores.max()) if self.form.select else scores
+        choose = self.form.choose
+        return scores if choose is None else np.append(scores, scores[choose(scores[None])])
 
     def _terms(self, counts: Array) -> Array:
         scores = self.form.sign * self.of_counts(counts)
-        if not self.form.select:
+        if self.form.choose is None:
             return scores
         out_of_bag = self.form.sign * self.of_counts((counts == 0).astype(np.intp))
-        chosen = self.form.best(scores)[:, None]
+        chosen = self.form.choose(scores)[:, None]
         return np.hstack([scores, np.take_along_axis(out_of_bag, chosen, axis=1)])
 
 
@@ -87,10 +94,13 @@ class Sums(_MetricKernel):
         self.rows = Table(
             values if form.weights is None else values * form.weights[:, None]
         )
-        self.table = plan.prepare(self.rows)
+
+    @cached_property
+    def table(self) -> Table:
+        return self.plan.prepare(self.rows)
 
     def __call__(self, batch: RowBatch) -> Array:
-        if self.form.select:
+        if self.form.choose is not None:
             return super().__call__(batch)
         return self.form.sign * self._of_sums(batch.sums(self.table))
 
@@ -151,6 +161,38 @@ class Ranks(_MetricKernel):
             wrong = np.einsum("bi,bi->b", positives, ahead)
             scores[:, j] = 1 - wrong / (total * negatives[:, -1])
         return scores
+
+
+class MeanOverFolds(_MetricKernel):
+    """A fold in which the metric has no value, for want of a class, is left out."""
+
+    def __init__(
+        self, form: MetricForm, plan: Plan, folds: list[tuple[Array, _MetricKernel]]
+    ) -> None:
+        super().__init__(form, plan)
+        self.folds = folds
+
+    @classmethod
+    def of(cls, form: MetricForm, plan: Plan) -> MeanOverFolds | None:
+        folds = []
+        for fold in np.unique(np.asarray(form.folds)):
+            rows = np.flatnonzero(form.folds == fold)
+            weights = None if form.weights is None else form.weights[rows]
+            own = replace(
+                form,
+                y=form.y[rows],
+                predictions=form.predictions[rows],
+                weights=weights,
+                folds=None,
+            )
+            if (kernel := metric_kernel(own, plan)) is None:
+                return None
+            folds.append((rows, kernel))
+        return cls(form, plan, folds)
+
+    def of_counts(self, counts: Array) -> Array:
+        each = np.array([kernel.of_counts(counts[:, rows]) for rows, kernel in self.folds])
+        return np.nansum(each, axis=0) / (~np.isnan(each)).sum(axis=0)
 
 
 def _running(mass: Array) -> Array:

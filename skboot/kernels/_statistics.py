@@ -82,12 +82,9 @@ class MomentKernel(_StatisticKernel):
 
     def __call__(self, batch: RowBatch) -> Array:
         # Random weights leave the number of rows as it is, but not their total.
-        count = np.reshape(batch.sizes(), (-1, 1))
-        total = count
-        if self.plan.offers(View.WEIGHTS):
-            total = batch.counts(slice(None)).sum(axis=1, keepdims=True)
-            if self.arrays.weights is not None:
-                count = (self.arrays.weights > 0).sum(axis=0)
+        count, total = (np.reshape(n, (-1, 1)) for n in (batch.sizes(), batch.masses()))
+        if self.plan.offers(View.WEIGHTS) and self.arrays.weights is not None:
+            count = (self.arrays.weights > 0).sum(axis=0)
         moments = self._moments(batch.sums(self.table), count, total)
         values = self.statistic.of(moments)
         # Where rounding could hide a zero, leave the resample to the exact path.

@@ -2,35 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._analysis.options import Options
 from .._analysis.stages import analyse
-from .._checks import listing
+from .._checks import Array, listing
 from .._data.arguments import make_data
 from .._data.dataset import Data
 from .._data.terms import unique_names
 from .._forms.metrics import MetricForm
 from .._notes import Note
-from .._process import leaves_process_unchanged
+from .._process import leaves_process_unchanged, quietly
 from .._resamples.seeds import check_seed, model_seed
 from ..exceptions import ResampleWarning
+from ..inference._quantiles import average
 from ..schemes import Independent
-from ..targets.scikit_learn._folds import takes_groups
 from ._comparison import Comparison
 from ._known_metrics import Metric
 from ._replay import Replay, out_of_fold
-from ._score_target import ScoreTarget
-from ._scoring import is_several
+from ._score_target import Score, ScoreTarget
+from ._searches import RefitRule, scoring_of, splits_of
 
 
 @leaves_process_unchanged
@@ -55,7 +54,9 @@ def compare_candidates(
     Each candidate is fitted once more on the search's folds. Its out-of-fold
     predictions are pooled and resampled, with no further fit. Choosing the best on
     each resample and scoring it on the rows left out gives the corrected score
-    (bootstrap bias-corrected cross-validation; Tsamardinos et al. 2018).
+    (bootstrap bias-corrected cross-validation; Tsamardinos et al. 2018). If the search
+    has a callable ``refit``, that rule chooses. Where pooling would distort a metric of
+    scores, such as the AUC, it is averaged over the folds instead.
 
     Parameters
     ----------
@@ -98,35 +99,46 @@ def compare_candidates(
     data = make_data(X, y, groups=groups, strata=strata, sample_weight=sample_weight)
     if data.y is None:
         raise ValueError("y is None. Pass the responses that the candidates predict.")
-    scoring, ranking = _scoring(search, scoring)
+    scoring, metric = scoring_of(search, scoring)
     candidates = search.cv_results_["params"]
     names = unique_names(_label(params) for params in candidates)
-    cv = check_cv(search.cv, data.y, classifier=is_classifier(search))
-    splits = list(cv.split(data.X, data.y, groups if takes_groups(cv) else None))
+    splits, notes = splits_of(search, data, groups, model_seed(seed))
     results = Parallel(n_jobs=n_jobs)(
-        delayed(out_of_fold)(search.estimator, params, data, splits, model_seed(seed))
+        delayed(out_of_fold)(
+            search.estimator, params, data, splits, model_seed(seed), scoring
+        )
         for params in candidates
     )
     pooled = data.take(np.concatenate([test for _, test in splits]))
-    replays, scorer = _scorable(results, names, pooled, search.estimator, scoring)
-    kept = list(replays)
+    scores = _scorable(results, pooled, search.estimator)
+    kept, replays = list(scores), [results[i] for i in scores]
 
-    rows = replace(_positions(pooled), notes=data.notes)
-    scores = [partial(replay.score_rows, scorer, pooled) for replay in replays.values()]
-    form = _form(scoring, search, list(replays.values()), pooled, rows)
-    target = ScoreTarget(rows, [names[i] for i in kept], scores, form, select=True)
+    rows = replace(_positions(pooled), notes=(*data.notes, *notes))
+    folds = np.repeat(np.arange(len(splits)), [len(test) for _, test in splits])
+    form = _form(replays, pooled, rows)
+    unpooled = any(r.asked != "predict" for r in replays) and any(
+        _pooling_misleads(score, folds, rows) for score in scores.values()
+    )
+    if unpooled:
+        scores = {i: partial(_mean_over_folds, score, folds) for i, score in scores.items()}
+        form = form and replace(form, folds=folds)
+    choose: Callable[[Array], Array] = MetricForm.best
+    if metric is not None and callable(search.refit):
+        whole = np.array([score(rows.X, rows.weights) for score in scores.values()])
+        choose = RefitRule(search.refit, search.cv_results_, metric, kept, whole)
+    target = ScoreTarget(rows, [names[i] for i in kept], [*scores.values()], form, choose)
     analysis = analyse(target, Independent(), options, seed)
-    if failed := [i for i in range(len(names)) if i not in replays]:
+    if failed := [i for i in range(len(names)) if i not in scores]:
         text = (
             f"{len(failed)} candidate(s) failed and are left out: "
             f"{listing((names[i] for i in failed), 2)}. "
             f"The first cause: {results[failed[0]]}"
         )
         analysis = analysis.with_notes(Note(text, ResampleWarning))
-    chosen = getattr(search, "best_index_", None) if ranking else None
+    chosen = getattr(search, "best_index_", None) if metric else None
     winner = kept.index(chosen) if chosen in kept else MetricForm.best(target.estimate[:-1])
     inference = analysis.inference("Candidates of the search", testable=False)
-    return Comparison(inference, names, int(winner))
+    return Comparison(inference, names, int(winner), pooled=not unpooled)
 
 
 def _positions(pooled: Data) -> Data:
@@ -141,20 +153,6 @@ def _positions(pooled: Data) -> Data:
     )
 
 
-def _scoring(search: Any, scoring: Any) -> tuple[Any, bool]:
-    """The scorer, and whether it is the one by which the search ranked."""
-    own = search.scoring
-    if not is_several(own):
-        return own if scoring is None else scoring, scoring is None or scoring == own
-    key = search.refit if scoring is None else scoring
-    if scoring is None and not isinstance(key, str):
-        raise ValueError(
-            f"The search has several scorers. Pass scoring=, one of {listing(own)}."
-        )
-    chosen = own.get(key, key) if isinstance(own, Mapping) and isinstance(key, str) else key
-    return chosen, key == search.refit
-
-
 def _label(params: Mapping[str, Any]) -> str:
     short = [name.rpartition("__")[2] for name in params]
     names = short if len(set(short)) == len(short) else list(params)
@@ -165,44 +163,66 @@ def _label(params: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={value}" for name, value in zip(names, values)) or "defaults"
 
 
-def _default_scoring(estimator: Any, scoring: Any) -> Any:
-    if scoring is not None:
-        return scoring
-    return "accuracy" if is_classifier(estimator) else "r2"
-
-
-def _scorable(
-    results: list[Any], names: tuple[str, ...], pooled: Data, estimator: Any, scoring: Any
-) -> tuple[dict[int, Replay], Any]:
+def _scorable(results: list[Any], pooled: Data, estimator: Any) -> dict[int, Score]:
     """The candidates that can be scored. The reason for any other replaces its result."""
-    scorer = check_scoring(estimator, _default_scoring(estimator, scoring))
-    replays = {}
+    scores: dict[int, Score] = {}
     for i, result in enumerate(results):
         if isinstance(result, str):
             continue
+        score = partial(result.score_rows, check_scoring(estimator, result.scoring), pooled)
         try:
-            score = result.score_rows(scorer, pooled, np.arange(pooled.n), pooled.weights)
-            results[i] = f"Its score is {score}."
+            value = score(np.arange(pooled.n), pooled.weights)
         except (AttributeError, ValueError) as error:
-            score, results[i] = np.nan, f"{type(error).__name__}: {error}"
-        if np.isfinite(score):
-            replays[i] = result
-    if not replays:
+            results[i] = f"{type(error).__name__}: {error}"
+            continue
+        if np.isfinite(value):
+            scores[i] = score
+        else:
+            results[i] = f"Its score is {value}."
+    if not scores:
         raise ValueError(
             "No candidate could be fitted and scored. The scorer may use only predict, "
             "predict_proba or decision_function, and the candidates must have the one "
             f"that it needs. The first cause: {results[0]}"
         )
-    return replays, scorer
+    return scores
 
 
-def _form(
-    scoring: Any, search: Any, replays: list[Replay], pooled: Data, rows: Data
-) -> MetricForm | None:
-    scoring, y = _default_scoring(search, scoring), np.asarray(pooled.y)
+def _fold_scores(score: Score, folds: Array, rows: Array, weights: Array | None) -> Array:
+    each = np.full(folds.max() + 1, np.nan)
+    for fold in np.unique(folds[rows]):
+        own = folds[rows] == fold
+        with suppress(ValueError), quietly():  # It may lack a class.
+            each[fold] = score(rows[own], None if weights is None else weights[own])
+    return each
+
+
+def _mean_over_folds(
+    score: Score, folds: Array, rows: Array, weights: Array | None
+) -> float:
+    return float(average(_fold_scores(score, folds, rows, weights)[:, None])[0])
+
+
+def _pooling_misleads(score: Score, folds: Array, rows: Data) -> bool:
+    """Each fold's model has its own scale, so ranks across folds may mean little."""
+    if np.bincount(folds).min() < 4:
+        return False
+    each = _fold_scores(score, folds, rows.X, rows.weights)
+    each = each[~np.isnan(each)]
+    if len(each) < 2:
+        return False
+    gap = abs(score(rows.X, rows.weights) - each.mean())
+    return bool(
+        gap > max(each.std(ddof=1) / len(each) ** 0.5 / 2, 0.005 * abs(each.mean()))
+    )
+
+
+def _form(replays: list[Replay], pooled: Data, rows: Data) -> MetricForm | None:
+    scoring, y = replays[0].scoring, np.asarray(pooled.y)
+    if not isinstance(scoring, str) or any(r.scoring != scoring for r in replays):
+        return None
     try:
-        metric = Metric.of(scoring, y) if isinstance(scoring, str) else None
+        metric = Metric.of(scoring, y)
     except ValueError:
         return None
-    outputs = [replay.outputs[replay.asked] for replay in replays]
-    return None if metric is None else metric.form(y, outputs, rows)
+    return metric.form(y, [replay.outputs[replay.asked] for replay in replays], rows)

@@ -34,7 +34,13 @@ class Comparison(Stored):
         Of each candidate that could be fitted, and of it less the winner.
     """
 
-    def __init__(self, whole: Inference, candidates: tuple[str, ...], winner: int) -> None:
+    def __init__(
+        self,
+        whole: Inference,
+        candidates: tuple[str, ...],
+        winner: int,
+        pooled: bool = True,
+    ) -> None:
         # The terms are the candidates that could be scored, and then the out-of-bag
         # score of each resample's best. `winner` is a position among them.
         replication, names = whole.replication, whole.names[:-1]
@@ -52,10 +58,11 @@ class Comparison(Stored):
 
         score = self.scores.estimate[winner]
         corrected = f"{self.corrected_score:.4g} ({lower:.4g} to {upper:.4g})"
+        folds = "pooled folds" if pooled else "the average fold"
         header = (
             *whole.description.header,
             ("Interval", whole.procedure(None).label(1 - whole.level())),
-            ("Winner", f"{names[winner]}, scoring {score:.4g} on pooled folds"),
+            ("Winner", f"{names[winner]}, scoring {score:.4g} on {folds}"),
             ("Corrected", f"{corrected}, allowing for the choice"),
         )
         self._description = replace(whole.description, header=header)

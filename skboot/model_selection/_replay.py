@@ -12,14 +12,21 @@ from sklearn.utils import Tags, get_tags
 from .._checks import Array
 from .._data.containers import take_rows
 from .._data.dataset import Data
+from .._process import quietly
 from ..targets.scikit_learn._refit import Refitter
 from ._scoring import apply_scorer
+from ._searches import own_scoring
 
 _RESPONSES = ("predict", "predict_proba", "decision_function")
 
 
 def out_of_fold(
-    estimator: Any, params: dict[str, Any], data: Data, splits: list[Any], seed: int
+    estimator: Any,
+    params: dict[str, Any],
+    data: Data,
+    splits: list[Any],
+    seed: int,
+    scoring: Any,
 ) -> Replay | str:
     """A candidate's pooled outputs, or the reason why it has none."""
     outputs: dict[str, list[Array]] = {}
@@ -38,7 +45,18 @@ def out_of_fold(
     whole = {
         k: np.concatenate(v) for k, v in outputs.items() if all(o is not None for o in v)
     }
-    return Replay(whole, classes, get_tags(blank))
+    replay = Replay(whole, classes, get_tags(blank), scoring=scoring)
+    if scoring is None:  # The last fold shows what the model's own score is.
+        tested = np.concatenate([test for _, test in splits])
+        rows, pooled = np.arange(len(tested))[-len(test) :], data.take(tested)
+        with quietly():
+            score = model.score(take_rows(data.X, test), take_rows(data.y, test))
+        replay.scoring = own_scoring(
+            model, score, lambda scorer: replay.score_rows(scorer, pooled, rows, None)
+        )
+        if replay.scoring is None:
+            return "Its score method needs more than predictions, so pass scoring=."
+    return replay
 
 
 def _all_classes(output: Array, name: str, model: Any, classes: Array | None) -> Any:
@@ -60,6 +78,8 @@ class Replay(BaseEstimator):
     classes_: Array | None
     tags: Tags
     rows: Any = None
+    scoring: Any = None
+    """What the candidate is scored by."""
     asked: str = "predict"
     """The output that the scorer last asked for."""
 

@@ -19,6 +19,9 @@ Score = Callable[[Array, Array | None], float]
 """One model's score on the given rows, with their weights."""
 
 
+SELECTED = "the chosen candidate"
+
+
 def needing_classes(score: Score, y: Any, predicted: Any, data: Data) -> Score:
     """The same score, but with no value on rows that lack a class which it needs."""
     check = ClassCheck(
@@ -35,7 +38,7 @@ def _checked(check: ClassCheck, score: Score, rows: Array, weights: Array | None
 class ScoreTarget(Target):
     """Scores of fixed predictions. Its data are the rows' positions.
 
-    With `select`, a last term is the out-of-bag score of the resample's best model.
+    With `choose`, a last term is the out-of-bag score of the model that it picks.
     """
 
     label = "the metric"
@@ -47,20 +50,23 @@ class ScoreTarget(Target):
         names: Sequence[str],
         scores: Sequence[Score],
         form: MetricForm | None,
-        select: bool = False,
+        choose: Callable[[Array], Array] | None = None,
     ) -> None:
         super().__init__(data, 0)
-        self.scores, self.select = scores, select
-        self._form = form and replace(form, select=select)
+        self.scores, self.choose = scores, choose
+        self._form = form and replace(form, choose=choose)
         self.estimate = self._scores(data)
         if not np.isfinite(self.estimate).all():
             raise ValueError(
                 "The metric is not defined on the full data. Check that each class is "
                 "both present and predicted."
             )
-        self.names = (*names, "selected") if select else tuple(names)
-        if select:
-            self.estimate = np.append(self.estimate, self.estimate.max())
+        self.names = tuple(names)
+        if choose is not None:
+            self.names += (SELECTED,)
+            self.estimate = np.append(
+                self.estimate, self.estimate[choose(self.estimate[None])]
+            )
 
     def _scores(self, data: Data) -> Array:
         scores, causes = np.full(len(self.scores), np.nan), []
@@ -77,18 +83,22 @@ class ScoreTarget(Target):
         return self._scores(data)
 
     def terms(self, fit: Array, data: Data) -> Array:
-        if not self.select:
+        if self.choose is None:
             return fit
         rest = self.data.take(out_of_bag(data.X, self.data.n))
         try:
             score = (
-                self.scores[int(MetricForm.best(fit))](rest.X, rest.weights)
+                self.scores[self.choose(fit[None])[0]](rest.X, rest.weights)
                 if rest.n
                 else np.nan
             )
         except ValueError:  # Too few rows, or classes, are left to score.
             score = np.nan
         return np.append(fit, score)
+
+    def unselected(self, replicates: Array) -> Array:
+        # That term is meant to be biased: its mean is the corrected score.
+        return (np.array(self.names) == SELECTED) & (self.choose is not None)
 
     def form(self, fixed_design: bool = False) -> MetricForm | None:
         return self._form

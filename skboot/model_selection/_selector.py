@@ -14,6 +14,7 @@ from .._data.dataset import Data
 from .._data.numbers import column_names
 from .._data.terms import unique_names
 from .._notes import warn_once
+from .._process import leaves_process_unchanged
 from .._resamples.computable import Computable
 from .._stored import Stored
 from ..estimators._delegation import ROUTED
@@ -21,7 +22,7 @@ from ..inference._quantiles import average
 from ..targets.scikit_learn._columns import Columns, Tracer
 from ..targets.scikit_learn._linear import is_sparse
 from ..targets.scikit_learn._refit import Refitter
-from ..targets.scikit_learn._structure import unwrap
+from ..targets.scikit_learn._structure import is_search, unwrap
 from ._refits import Refits
 
 
@@ -127,6 +128,9 @@ class _Chosen(Computable):
 
     def __init__(self, refitter: Refitter, data: Data) -> None:
         self.refitter, self.inputs = refitter, list(unique_names(column_names(data.X)))
+        self.sparse = is_sparse(unwrap(refitter.fitted)[1]) and not is_search(
+            refitter.fitted
+        )
         self.estimate = self.terms(refitter.fitted, data)
 
     def fit(self, data: Data, seed: int) -> Any:
@@ -145,7 +149,7 @@ class _Chosen(Computable):
         elif steps and hasattr(steps[-1], "ranking_"):
             # Recursive elimination has already chosen.
             chosen = np.ones(len(names), dtype=bool)
-        elif is_sparse(last):
+        elif self.sparse or is_sparse(last):
             chosen = np.atleast_2d(last.coef_).any(axis=0)
         elif hasattr(last, "coef_") or hasattr(last, "feature_importances_"):
             chosen = SelectFromModel(last, prefit=True).get_support()

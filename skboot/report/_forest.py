@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array, check_between
 from ._display import Display, distribution_of, text
-from ._summary import format_number
+from ._summary import format_number, is_point
 
 
 class _IntervalRows(Display):
@@ -29,6 +29,8 @@ class _IntervalRows(Display):
         return 6.4 + 0.075 * longest, 1.0 + 0.24 * max(len(self.names), 2)
 
     def _is_uneven(self) -> bool:
+        if np.isinf(self.std_error).any():
+            return False
         reach = np.fmax(np.abs(self.estimate), self.std_error)[self.std_error > 0]
         return len(reach) > 1 and bool(reach.max() >= 50 * np.quantile(reach, 0.25))
 
@@ -75,6 +77,8 @@ class _IntervalRows(Display):
         if np.isnan(self.estimate[row]):
             return "not estimated"
         values = self.estimate[row], self.lower[row], self.upper[row]
+        if np.isnan(self.lower[row]) or is_point(*values[1:]):
+            return f"{format_number(values[0], 10 * self.std_error[row])}  (no interval)"
         shown = (format_number(value, 10 * self.std_error[row]) for value in values)
         return "{}  ({}, {})".format(*shown)
 

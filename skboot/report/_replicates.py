@@ -61,8 +61,9 @@ class HistogramDisplay(Display):
         # A few wild replicates must not squeeze the rest into one bar.
         reach = 1.5 * (self.upper - self.lower) or np.inf
         shown = ~((values < self.lower - reach) | (values > self.upper + reach))
+        shown &= np.isfinite(values)
         share = mass / mass.sum()
-        scaled = values[shown] / (np.abs(values).max(initial=0) or 1)
+        scaled = values[shown] / (np.abs(values[shown]).max(initial=0) or 1)
         _, first, which = np.unique(
             scaled.round(13), return_index=True, return_inverse=True
         )
@@ -72,7 +73,10 @@ class HistogramDisplay(Display):
             ax.vlines(distinct, 0, heights, color="#8fb8d8", linewidth=4)
         else:
             ax.hist(values[shown], 40, weights=share[shown], color="#8fb8d8")
-        ax.axvspan(self.lower, self.upper, color="0.93", zorder=0, label="interval")
+        ends = np.array([self.lower, self.upper])
+        if not np.isnan(ends).any():  # An open end runs to the edge.
+            ends = np.where(np.isinf(ends), ax.get_xlim(), ends)
+            ax.axvspan(*ends, color="0.93", zorder=0, label="interval")
         ax.axvline(self.estimate, color="0.1", linewidth=1.2, label="estimate")
         beyond = share[~shown].sum()
         outside = f" ({beyond:.1%} of replicates not shown)" if beyond >= 0.0005 else ""
@@ -119,7 +123,8 @@ class QQDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         z = ndtri(self.levels)
-        ax.plot(z, self.mean + self.std_error * z, color="0.5", linewidth=1)
+        if np.isfinite(self.std_error):
+            ax.plot(z, self.mean + self.std_error * z, color="0.5", linewidth=1)
         ax.plot(z, self.quantiles, ".", markersize=3)
         ax.set(xlabel="Normal quantile", ylabel=text(self.name))
 

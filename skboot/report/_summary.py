@@ -142,7 +142,8 @@ class Summary:
 
     def _cell(self, label: str, row: dict[str, float], i: int) -> str:
         value = row[label]
-        if np.isnan(value):
+        point = label in ("lower", "upper") and is_point(row["lower"], row["upper"])
+        if np.isnan(value) or point:
             return "n/a"
         if label == "p_value":
             text = "<0.001" if value < 0.001 else f"{value:.3f}"
@@ -173,11 +174,16 @@ class Summary:
         return lines
 
 
+def is_point(lower: float, upper: float) -> bool:
+    """Such an interval is not printed, since it would read as certainty."""
+    return bool(np.isclose(lower, upper, rtol=1e-13, atol=0))
+
+
 def format_number(value: float, std_error: float, brief: bool = False) -> str:
     """Rounded at the third digit of the standard error."""
     if np.isinf(value):
         return f"{value:g}"
-    if not std_error > 0:
+    if not 0 < std_error < np.inf:
         return f"{value:.6g}"
     last = int(np.floor(np.log10(std_error))) - 2
     size = int(np.floor(np.log10(abs(value)))) if value else last - 1

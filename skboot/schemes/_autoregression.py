@@ -66,7 +66,7 @@ class AutoregressivePlan(Plan):
     principle = Principle.AUTOREGRESSION
     views = View.VALUES
     repeats_rows = False
-    serial = True
+    serial = pools_errors = True
 
     def __init__(self, data: Data, order: int) -> None:
         super().__init__(data)

@@ -17,8 +17,8 @@ class Model(Protocol):
     def check_reweighting(self) -> None:
         """Raise unless weights drawn by a scheme would be honoured throughout."""
 
-    def shortest_block(self) -> int:
-        """The fewest neighbouring rows that the statistic needs to see together."""
+    def weighs_as_copies(self) -> bool:
+        """Whether a row of weight 2 counts exactly as two copies of it would."""
 
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         """Fitted values and residuals, shape (n, outputs), and the kind used."""
@@ -26,8 +26,20 @@ class Model(Protocol):
     def response_sampler(self, data: Data) -> Callable[[np.random.Generator], Any]:
         """A function that simulates y from the fit to `data`."""
 
-    def dependence(self) -> Array:
-        """The series, shape (n, columns), whose dependence decides the variance."""
+
+class SerialModel(Protocol):
+    """What a scheme for series may ask. `_analysis.dependence` implements it."""
+
+    data: Data
+
+    def shortest_block(self) -> int:
+        """The fewest neighbouring rows that the statistic needs to see together."""
+
+    def dependence(self) -> list[Array]:
+        """The series whose dependence decides the variance, as the columns of arrays.
+
+        An array with fewer rows than the data holds sums over equal runs of them.
+        """
 
 
 class Scheme(BaseEstimator):
@@ -36,6 +48,10 @@ class Scheme(BaseEstimator):
     As in any scikit-learn estimator, `__init__` only stores its arguments. A subclass must
     implement `_plan`, and an instance can then be passed as ``scheme=``.
     """
+
+    def _settled(self, model: SerialModel) -> "Scheme":
+        """The scheme with its block length fixed, for a resample's resamples too."""
+        return self
 
     def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
         """Check the parameters against the data, and apply the scheme to them.

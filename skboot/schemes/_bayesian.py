@@ -64,3 +64,6 @@ class _Weights(RowBatch):
 
     def counts(self, part: slice) -> Array:
         return self.weights[part]
+
+    def masses(self) -> Array:
+        return self.weights.sum(axis=1)

@@ -7,11 +7,10 @@ import pandas as pd
 
 from .._checks import Array, check_choice, check_integer
 from .._data.arguments import make_data
-from .._data.dataset import Data
 from .._data.numbers import check_numbers, column_names
 from .._notes import Note
 from ..exceptions import ReliabilityWarning
-from ._base import Model
+from ._base import SerialModel
 
 RULES = ("politis_white", "hall_horowitz_jing")
 
@@ -52,18 +51,20 @@ def optimal_block_length(X: Any, *, method: str = "politis_white") -> pd.DataFra
 
 
 def choose_block_length(
-    block_length: Any, kind: str, data: Data, model: Model
+    block_length: Any, kind: str, model: SerialModel
 ) -> tuple[int, tuple[Note, ...]]:
     """The user's length, checked, or the longest that any of the series asks for."""
-    least = model.shortest_block()
+    least, data = model.shortest_block(), model.data
     if isinstance(block_length, str):
         rule = check_choice("block_length", block_length, ("auto", *RULES))
-        series = model.dependence()
-        lengths = [_lengths(column, rule) for column in series.T]
         # Non-overlapping blocks share the stationary bootstrap's variance constant.
-        column = 0 if kind in ("stationary", "nonoverlapping") else 1
-        longest = round(max(length[column] for length in lengths))
-        return max(least, longest), _persistence_notes(series)
+        which = 0 if kind in ("stationary", "nonoverlapping") else 1
+        longest, notes = least, tuple[Note, ...]()
+        for series in model.dependence():
+            length = max(_lengths(column, rule)[which] for column in series.T)
+            longest = max(longest, round(length * data.n / len(series)))
+            notes = notes or _persistence_notes(series)
+        return longest, notes
     h = check_integer("block_length", block_length, least, auto=True)
     if h >= data.n:
         raise ValueError(

@@ -11,7 +11,7 @@ from .._resamples.batch import CountBatch, RowBatch, Table, View
 from .._resamples.chunks import parts
 from .._resamples.plan import Influence, Plan, Principle
 from .._resamples.stack import Arrays, Stack
-from ._base import Model, Scheme
+from ._base import Model, Scheme, SerialModel
 from ._block_length import choose_block_length
 from ._calendar import calendar_notes, on_calendar
 from ._leave_out import LeaveOutPlan, block_df
@@ -22,22 +22,21 @@ KINDS = ("circular", "moving", "nonoverlapping", "stationary")
 
 
 class Blocks(Scheme):
-    """Blocks of a settled length, so that the resamples of a resample share it."""
-
-    def __init__(self, kind: str, block_length: int, notes: tuple[Note, ...]) -> None:
+    def __init__(
+        self, kind: str, block_length: int | str, notes: tuple[Note, ...] = ()
+    ) -> None:
         self.kind = kind
         self.block_length = block_length
         self.notes = notes
 
-    @classmethod
-    def chosen(cls, kind: str, block_length: int | str, data: Data, model: Model) -> Blocks:
-        check_choice("kind", kind, KINDS)
+    def _settled(self, model: SerialModel) -> Blocks:
+        check_choice("kind", self.kind, KINDS)
         remedy = "It resamples one run of rows in time order; see BootstrapVariance."
-        refuse(data, "BlockBootstrap", remedy, "Samples", "groups", "strata")
-        return cls(kind, *choose_block_length(block_length, kind, data, model))
+        refuse(model.data, "BlockBootstrap", remedy, "Samples", "groups", "strata")
+        return Blocks(self.kind, *choose_block_length(self.block_length, self.kind, model))
 
     def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
-        plan = BlockPlan(data, self.kind, self.block_length)
+        plan = BlockPlan(data, self.kind, int(self.block_length))
         plan.notes += self.notes
         return plan
 

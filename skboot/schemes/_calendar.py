@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.containers import n_rows
+from .._data.containers import is_pandas, n_rows
 from .._data.dataset import Data
 from .._notes import Note
 from .._process import quietly
@@ -18,8 +18,39 @@ def _dates(values: Any) -> Any:
     return index if dated else None
 
 
+def _restarting_time(X: Any) -> str | None:
+    """The column or level whose times repeat in several rising stretches, if any."""
+    if not is_pandas(X):
+        return None
+    levels = [X.index.get_level_values(i) for i in range(X.index.nlevels)]
+    columns = [column for _, column in X.items()] if X.ndim == 2 else []
+    times = [values for values in (*levels, *columns) if _is_time(values)]
+    if not times and len(levels) > 1 and levels[0].dtype.kind == "O":
+        times = levels[-1:]  # Names, and under each a count of periods.
+    if any(values.is_monotonic_increasing for values in times):
+        return None
+    for values in times:
+        codes = pd.factorize(values, sort=True)[0]
+        if 2 * (codes.max() + 1) <= len(X) and 0 < (np.diff(codes) < 0).mean() <= 1 / 3:
+            return "the index" if values.name is None else repr(str(values.name))
+    return None
+
+
+def _is_time(values: pd.Index | pd.Series) -> bool:
+    named = str(values.name).lower() in ("date", "year", "period", "time", "t", "wave")
+    return named or values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype)
+
+
 def calendar_notes(data: Data) -> tuple[Note, ...]:
-    """Warn of dates that are out of order, and point out a long gap in them."""
+    """Warn of dates that are stacked or out of order, and point out a long gap in them."""
+    if (where := _restarting_time(data.X)) is not None:
+        text = (
+            f"The time in {where} starts again and again, as in a panel of stacked "
+            "series, but the rows are taken for one long series. Shocks that the series "
+            "share are then missed. Give each series a column (unstack or pivot), or sort "
+            "the rows by time and pass a block_length that spans several periods' rows."
+        )
+        return (Note(text, ReliabilityWarning),)
     indexes = [index for index in map(_dates, (data.X, data.y)) if index is not None]
     if not all(index.is_monotonic_increasing for index in indexes):
         text = (

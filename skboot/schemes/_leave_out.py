@@ -1,4 +1,4 @@
-"""The jackknife: leave out units, subsets of units, or blocks of rows."""
+"""The plans of the jackknife: leave out units, subsets of units, or blocks of rows."""
 
 from __future__ import annotations
 
@@ -7,50 +7,12 @@ from math import comb
 
 import numpy as np
 
-from .._checks import Array, check_integer, is_auto
-from .._data.dataset import Data, refuse
+from .._checks import Array
+from .._data.dataset import Data
 from .._resamples.batch import RowBatch, Table, View, tally
 from .._resamples.chunks import parts
 from .._resamples.plan import JackknifeFactors, Plan, Principle
-from ._base import Model, Scheme
-from ._block_length import choose_block_length
-from ._calendar import calendar_notes
 from ._units import Units, UnitTable
-
-SUBSETS = 2000
-"""The most subsets that ``n_resamples="auto"`` takes for delete-d."""
-
-
-class LeaveOut(Scheme):
-    def __init__(
-        self, delete: int, block_length: int | str | None, n_subsets: int | str
-    ) -> None:
-        self.delete = delete
-        self.block_length = block_length
-        self.n_subsets = n_subsets
-
-    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
-        d = check_integer("delete", self.delete, 1)
-        if d == 1 and not is_auto(self.n_subsets):
-            raise ValueError(
-                f"n_resamples={self.n_subsets!r} counts the subsets of a delete-d "
-                "jackknife, but delete=1 leaves out each unit once. Pass "
-                'n_resamples="auto", or raise delete.'
-            )
-        if self.block_length is None:
-            most = SUBSETS if is_auto(self.n_subsets) else int(self.n_subsets)
-            return LeaveOutPlan(data, Units.of(data), d, most)
-        if d > 1:
-            raise ValueError(
-                f"delete={d} cannot go with block_length={self.block_length!r}. Pass "
-                "block_length for a series, or delete for independent rows."
-            )
-        remedy = "Leave it out, or pass block_length=None."
-        refuse(data, "The block jackknife", remedy, "Samples", "groups", "strata")
-        h, notes = choose_block_length(self.block_length, "moving", data, model)
-        plan = LeaveBlockOutPlan(data, h)
-        plan.notes = (*calendar_notes(data), *notes)
-        return plan
 
 
 class LeaveOutPlan(Plan):
@@ -78,7 +40,8 @@ class LeaveOutPlan(Plan):
         self.subsets, stratum = self._enumerate(sizes, most)
         self.exact = self.subsets is not None
         self.size = len(stratum)
-        if d == 1 and units.codes is None:
+        self.leaves_one_row = d == 1 and units.codes is None
+        if self.leaves_one_row:
             self.views |= View.LEFT_OUT
         self.chunk_size = self.chunk_for(d if self.exact else units.count)
         factor = (sizes - d) / d
@@ -185,12 +148,16 @@ class LeaveOutBatch(RowBatch):
     def sums(self, table: Table) -> Array:
         if self.units.codes is not None and not isinstance(table, UnitTable):
             return super().sums(table)
-        d = self.dropped.shape[1]
-        lost = [
-            table.tile(self.dropped[part].ravel()).reshape(-1, d, table.width).sum(1)
+        return table.total - self.totals(table, self.dropped)
+
+    def totals(self, table: Table, units: Array) -> Array:
+        """The sums of a table over each resample's d units."""
+        d = units.shape[1]
+        each = [
+            table.tile(units[part].ravel()).reshape(-1, d, table.width).sum(axis=1)
             for part in parts(self.size, d * table.width)
         ]
-        return table.total - np.concatenate(lost)
+        return np.concatenate(each)
 
     def sizes(self) -> Array:
         return self.data.n - self.units.sizes[self.dropped].sum(axis=1)

@@ -99,6 +99,7 @@ def _new_data(data: Data, sampler: Callable[..., Any], rng: np.random.Generator)
 
 class SampledPlan(UnitPlan):
     principle = Principle.SIMULATION
+    pools_errors = True
     repeats_rows = False
     views = View.NONE
 
@@ -114,6 +115,7 @@ class SampledPlan(UnitPlan):
 
 class FamilyPlan(UnitPlan):
     principle = Principle.SIMULATION
+    pools_errors = True
     repeats_rows = False
     views = View.VALUES
 

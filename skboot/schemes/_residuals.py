@@ -108,15 +108,14 @@ class ResidualPlan(ErrorPlan):
     def __init__(self, data: Data, fitted: Array, residuals: Array, kind: str) -> None:
         super().__init__(data, "residual bootstrap", fitted, residuals, kind)
         strata = np.zeros(data.n, np.intp) if data.strata is None else data.strata
-        self.pooled = data.strata is None
-        """Whether all errors are taken to have one variance."""
+        self.pools_errors = data.strata is None
         self.strata = Units(len(self.used), None, strata[self.used]).strata()
         self.strata = [self.used[members] for members in self.strata]
         self.pool = np.zeros_like(residuals)
         for rows in self.strata:
             self.pool[rows] = self.standardized[rows] - self.standardized[rows].mean(0)
         some = self.used[:: 1 + len(self.used) // 1000]
-        if self.pooled and _unequal_variance(
+        if self.pools_errors and _unequal_variance(
             data.take(some), fitted[some], self.pool[some]
         ):
             text = (
@@ -146,12 +145,12 @@ class ResidualPlan(ErrorPlan):
         return table.weigh(noise).reshape(len(draws), -1)
 
     def data_covariance(self, formula: Influence) -> Array:
-        if not self.pooled:
+        if not self.pools_errors:
             return super().data_covariance(formula)
         return formula.pooled_covariance(formula.arrays.gather())[0]
 
     def resample_covariances(self, formula: Influence, stack: Stack) -> Array:
-        if not self.pooled:
+        if not self.pools_errors:
             return super().resample_covariances(formula, stack)
         return formula.pooled_covariance(stack)
 

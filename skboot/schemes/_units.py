@@ -52,7 +52,8 @@ class Units:
             raise ValueError(
                 f"The cluster of row {split[0]} spans several strata or samples, so "
                 "it cannot be drawn whole. Pass strata that are constant within each "
-                "of the groups."
+                "of the groups. If the clusters are numbered afresh in each stratum, make "
+                'their labels unique: groups=df.groupby(["stratum", "cluster"]).ngroup().'
             )
         return stratum
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from .._checks import Array, listing
 from .._data.dataset import Data
-from .._data.numbers import numeric_columns
+from .._data.numbers import numeric_columns, same_numbers
+from .._data.rarity import rows_of_rare_labels
 from .._data.terms import Terms, name_of
 from .._forms.base import Form
 from .._notes import Note
@@ -17,7 +19,7 @@ from .._resamples.batch import View
 from .._resamples.computable import Computable, NoEstimate
 from .._resamples.plan import Plan
 from ..exceptions import ReliabilityWarning
-from ._identifiers import Labelling, find_labelling
+from ._identifiers import Labelling, find_labelling, with_copies
 
 
 class Replicates(Protocol):
@@ -54,6 +56,7 @@ class Target(Computable):
     """What the user should know of the fit to all the data."""
     missing_hint = "Pass strata= to keep rare categories in every resample."
     """The remedy to give when some resamples lack a term."""
+    keeps_infinity = True
     runs_users_code = False
     """Whether the data pass through code of which we can assume nothing."""
     _labelling: Labelling | None = None
@@ -102,10 +105,26 @@ class Target(Computable):
     # What schemes ask: see `schemes._base.Model`.
 
     def shortest_block(self) -> int:
+        """The fewest neighbouring rows that the statistic needs to see together."""
         return 1
 
     def check_reweighting(self) -> None:
         """By default `fit` is taken to honour `Data.total_weights`."""
+
+    def weighs_as_copies(self) -> bool:
+        data = self.data
+        rows = with_copies(data, every=3)
+        with suppress(ValueError):
+            self.check_reweighting()
+            counts = np.bincount(rows) * 1.0
+            weighted = self._attempt(replace(data.copy(), scheme_weights=counts))
+            same = np.allclose(weighted, self._attempt(data.take(rows)), 1e-4, 0, True)
+            return (
+                same
+                and not same_numbers(weighted, self.estimate)
+                and np.isfinite(weighted).any().item()
+            )
+        return False
 
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         raise TypeError(
@@ -121,14 +140,9 @@ class Target(Computable):
             "predict_proba. Otherwise pass it a SciPy distribution or a sampler."
         )
 
-    def dependence(self) -> Array:
-        columns = numeric_columns(*self.data.arguments)
-        if columns.shape[1] == 0:
-            raise ValueError(
-                "The data have no numeric column from which to choose a block length. "
-                "Pass block_length as an integer."
-            )
-        return columns
+    def dependence(self) -> Array | None:
+        """Series, (n, columns), whose dependence decides the variance, if known."""
+        return None
 
     # What the guards and the report ask
 
@@ -139,6 +153,20 @@ class Target(Computable):
     def explain_mismatch(self) -> Note | None:
         """Why all the rows, taken as a resample, may not give the estimate."""
         return None
+
+    def thin_terms(self) -> Array:
+        """Those that rest on a few units: without their rare labels, they would be gone."""
+        data = self.data
+        if self.runs_users_code and len(self.names) > 1:
+            rare = rows_of_rare_labels(data)
+            if 0 < rare.mean() < 0.5:
+                gone = np.isnan(self.trial(data.take(np.flatnonzero(~rare))))
+                return gone & ~gone.all()
+        return np.zeros(len(self.names), dtype=bool)
+
+    def is_importance(self, replicates: Array) -> bool:
+        """Whether the terms are importances, which are positive even for pure noise."""
+        return False
 
     def selection_frequency(self, replicates: Array) -> Array | None:
         """How often each term is not zero, if zero means that it was not selected."""
@@ -152,7 +180,7 @@ class Target(Computable):
         """Notes on whether this plan suits this target."""
         if plan.offers(View.WEIGHTS) and not replicates.std_error.any():
             self._refuse_unmoved_by_weights()
-        if plan.offers(View.LEFT_OUT) and self._is_rough(replicates):
+        if plan.leaves_one_row and self._is_rough(replicates, plan.df):
             text = (
                 "The statistic is not smooth, like a quantile, so leaving out one row "
                 "gives an unreliable standard error (often 0). Use BootstrapVariance, or "
@@ -166,9 +194,9 @@ class Target(Computable):
             "them. Use the default scheme, which repeats rows instead."
         )
 
-    def _is_rough(self, left_out: Replicates) -> bool:
+    def _is_rough(self, left_out: Replicates, df: float) -> bool:
         """Whether some term's leave-one-out values are as few as a quantile's are."""
-        if len(left_out.errors) < 8:
+        if df < 7:
             return False
         ordered = np.sort(left_out.errors[:2000], axis=0)
         gaps = np.diff(ordered, axis=0) > 1e-9 * np.nan_to_num(left_out.std_error)
@@ -184,6 +212,7 @@ class BaseModelTarget(Target):
     """A model, whose terms are its parameters unless there is a `statistic`."""
 
     statistic: Any
+    keeps_infinity = False  # A fit with no bound is no fit, and has no variance to add.
 
     def name_statistic(self, value: Any) -> None:
         self.name_terms(value, name_of(self.statistic), "Check it on a fitted model.")

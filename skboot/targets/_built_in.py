@@ -13,6 +13,7 @@ from .._data.numbers import as_floats, check_numbers, column_names
 from .._data.terms import apply_statistic, name_of, unique_names
 from .._forms.base import Form, StatisticForm
 from .._forms.statistics.base import Statistic
+from .._forms.statistics.moments import Correlation, Mean, Ratio
 from .._notes import Note
 from .._resamples.plan import Plan
 from .._resamples.stack import Arrays, Stack
@@ -95,9 +96,11 @@ class BuiltInTarget(Target):
         if self.built_in.serial:
             raise ValueError('"autocorr" takes no weights. Resample without them.')
 
+    def weighs_as_copies(self) -> bool:
+        # Neither do the ranks of a quantile, nor the n - 1 of a variance.
+        return isinstance(self.built_in, Mean | Ratio | Correlation)
+
     def dependence(self) -> Array:
-        if self.statistic is not None:
-            return self.arrays.X
         influence = np.nan_to_num(self._form.data_influence)
         return np.hstack([influence, self.arrays.X]) if self.built_in.serial else influence
 
@@ -113,7 +116,7 @@ class BuiltInTarget(Target):
     def _refuse_unmoved_by_weights(self) -> None:
         """A built-in honours them, so the data must be constant."""
 
-    def _is_rough(self, left_out: Replicates) -> bool:
+    def _is_rough(self, left_out: Replicates, df: float) -> bool:
         return not self.built_in.smooth
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
-from .._data.numbers import same_numbers
+from .._data.numbers import is_whole, same_numbers
 from .._process import quietly
 from .._resamples.computable import NoEstimate
 
@@ -59,7 +59,7 @@ def class_labels(y: Any, predicted: Any) -> Array | None:
     if np.ndim(y) != 1 or np.ndim(predicted) != 1:
         return None
     both = [np.asarray(y), np.asarray(predicted)]
-    if any(part.dtype.kind == "f" and np.any(part % 1) for part in both):
+    if any(part.dtype.kind == "f" and not is_whole(part) for part in both):
         return None
     try:
         codes = pd.factorize(np.concatenate(both, dtype=object))[0].reshape(2, -1).T

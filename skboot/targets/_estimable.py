@@ -9,7 +9,6 @@ from .._checks import Array
 from .._data.numbers import as_floats
 from .._forms.design import Design
 from .._resamples.chunks import KEPT
-from .._resamples.computable import NoEstimate
 
 SEPARATED = (
     "The data are separated: the predictors decide the response perfectly, so an "
@@ -27,18 +26,25 @@ def dense_design(X: Any) -> Array | None:
         return None
 
 
-def null_direction(
-    X: Array, weights: Array | None, intercept: bool, separated: Array | None = None
-) -> Array:
-    """A change of the terms that the fit cannot see, or that improves it for ever."""
-    if separated is not None and separated.any():
-        weights = ~separated * (1.0 if weights is None else weights)
-        if not weights.any():
-            raise NoEstimate(SEPARATED)
-    direction = Design(X, weights, intercept).null_direction
-    if separated is not None and separated.any() and direction.all():
-        raise NoEstimate(SEPARATED)
-    return direction
+def null_direction(X: Array, weights: Array | None, intercept: bool) -> Array:
+    """A change of the terms that the fit cannot see."""
+    return Design(X, weights, intercept).null_direction
+
+
+def diverging_direction(
+    X: Array, weights: Array | None, intercept: bool, separated: Array
+) -> Array | None:
+    """One that only the separated rows can see. None if that leaves no term fixed."""
+    weights = ~separated * (1.0 if weights is None else weights)
+    if not weights.any():
+        return None
+    direction = null_direction(X, weights, intercept)
+    return None if direction.all() else direction
+
+
+def limits(stopped: Array, estimate: Array) -> Array:
+    """Where terms that have no bound are heading, from where a solver stopped."""
+    return np.where(np.isnan(stopped), np.nan, np.copysign(np.inf, stopped - estimate))
 
 
 def separated_rows(

@@ -19,7 +19,7 @@ from .._checks import Array
 from .._data.columns import Place, columns_of, label_codes, table_rows, tables, with_column
 from .._data.containers import has_row_numbers, take_rows
 from .._data.dataset import Data
-from .._data.numbers import occurrence, same_numbers
+from .._data.numbers import is_whole, occurrence, same_numbers
 from .._resamples.plan import Plan
 
 MOST_TRIED = 4
@@ -163,7 +163,11 @@ def _likeness(values: Any, unit: Array, data: Data, last_level: bool) -> int:
     labels, units = codes.max() + 1, len(np.unique(unit))
     pairs = len(np.unique(unit * labels + codes))
     constant, unshared = pairs == units and data.groups is not None, pairs == labels
-    if values.dtype.kind == "f" and not constant and np.any(np.asarray(values, float) % 1):
+    if (
+        values.dtype.kind == "f"
+        and not constant
+        and not is_whole(np.asarray(values, float))
+    ):
         return 0
     return 2 * unshared + (constant or last_level)
 

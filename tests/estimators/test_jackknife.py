@@ -92,7 +92,8 @@ def test_left_out_labels_the_rows_of_the_influence():
     x = pd.Series([1.0, 5, 2, 9, 4, 7], list("uvwxyz"))
     fit = JackknifeSE().fit(x, strata=[0, 0, 1, 2, 2, 0])  # "w" is alone in its stratum.
     assert fit.left_out_.tolist() == list("uvxyz")
-    assert_allclose(fit.replicates_[:, 0], [x.drop(k).mean() for k in fit.left_out_])
+    # Each is replaced by the mean of the rest of its stratum.
+    assert_allclose(fit.replicates_[:, 0], (x.sum() + np.array([5, -1, -5, 5, -4])) / 6)
     groups = np.array(list("ccacbb"))
     with pytest.warns(ReliabilityWarning, match="only 3 clusters"):
         fit = JackknifeSE().fit(x, groups=groups)

@@ -130,10 +130,11 @@ def test_a_term_that_another_seed_could_flip_is_flagged():
 
 
 def test_large_bias_and_few_clusters_are_noted():
+    # The bias of a squared mean at 0 is 1 / sqrt(2) standard errors, and of three, 1.2.
+    X = normal(120).reshape(40, 3)
+    squares = bootstrap(lambda X: (X.mean(axis=0) ** 2).sum(), interval="t")
     assert "bias of 'statistic' is large" in str(
-        bootstrap(lambda x: len(set(x)), interval="t")
-        .fit(normal(5000)[:40].round(1))
-        .summary()
+        squares.fit(X - X.mean(0) + 0.05).summary()
     )
     with pytest.warns(ReliabilityWarning, match="only 4 clusters"):
         bootstrap().fit(normal(40), groups=np.arange(40) % 4)

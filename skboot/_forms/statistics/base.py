@@ -16,6 +16,8 @@ class Statistic:
     """A scale on which its variance is nearly constant, if one is known."""
     bounds = (-np.inf, np.inf)
     """The range of its possible values."""
+    is_average = False
+    """Whether each term lies within the range of its column."""
     smooth = True
     """Whether it has a derivative in the data, unlike a quantile."""
     columnwise = True

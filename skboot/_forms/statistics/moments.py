@@ -65,6 +65,7 @@ def pair_products(values: Array) -> Array:
 
 class Mean(MomentStatistic):
     name = "mean"
+    is_average = True
     uses_var = False
 
     def of(self, moments: Moments) -> Array:

@@ -15,6 +15,8 @@ from .base import Statistic
 class OrderStatistic(Statistic):
     """A function of the sorted values and of the mass that each one carries."""
 
+    is_average = True
+
     def of_sorted(self, values: Array, mass: Array, weighted: bool) -> Array:
         """Shape (b,), from values (b or 1, m) and mass (b, m)."""
         raise NotImplementedError

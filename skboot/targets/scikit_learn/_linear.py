@@ -11,6 +11,7 @@ from sklearn.linear_model import (
     LinearRegression,
     LogisticRegression,
     PoissonRegressor,
+    QuantileRegressor,
     Ridge,
 )
 from sklearn.pipeline import FeatureUnion, Pipeline
@@ -37,6 +38,8 @@ _BLIND_TO_Y = (
     preprocessing.SplineTransformer,
     preprocessing.StandardScaler,
 )
+
+_LINEAR = ("sklearn.linear_model", "sklearn.svm")
 
 _KNOWN_PARAMETERS = {
     "alpha", "C", "class_weight", "copy_X", "dual", "fit_intercept",
@@ -87,13 +90,22 @@ def is_unpenalized(model: Any) -> bool:
 
 def is_sparse(model: Any) -> bool:
     """Whether the model sets coefficients to exactly zero."""
-    if not type(model).__module__.startswith(("sklearn.linear_model", "sklearn.svm")):
-        return False
+    own = [kind for kind in type(model).__mro__ if kind.__module__.startswith(_LINEAR)]
+    if not own:  # Of any other, only its fit can tell.
+        return _has_exact_zeros(model)
     penalty = getattr(model, "penalty", "deprecated")
     if penalty != "deprecated":
         return penalty in ("l1", "elasticnet")
-    named = any(word in type(model).__name__ for word in ("Lasso", "Lars", "Pursuit"))
+    if isinstance(model, QuantileRegressor):
+        return bool(model.alpha > 0)
+    named = any(word in own[0].__name__ for word in ("Lasso", "Lars", "Pursuit", "ARD"))
     return named or bool(np.any(getattr(model, "l1_ratio", 0) or 0))
+
+
+def _has_exact_zeros(model: Any) -> bool:
+    coefficients = getattr(model, "coef_", None)
+    foreign = not type(model).__module__.startswith("sklearn.")
+    return foreign and isinstance(coefficients, np.ndarray) and not coefficients.all()
 
 
 def linear_form(model: Any, data: Data, fixed_design: bool) -> LinearForm | None:

@@ -14,7 +14,8 @@ from ._parameters import has_intercept
 def separated_in(model: Any, X: Array, y: Array) -> Array | None:
     """The separated rows of a logistic or Poisson fit. Classes are tried in turn."""
     intercept = has_intercept(model)
-    if isinstance(model, linear_model.PoissonRegressor):
+    tweedie = isinstance(model, linear_model.TweedieRegressor) and model.link != "identity"
+    if isinstance(model, linear_model.PoissonRegressor) or (tweedie and model.power >= 1):
         mean = np.exp(X @ model.coef_ + model.intercept_)
         return separated_rows(X, intercept, y.ravel(), mean, bounded=False)
     if not isinstance(model, linear_model.LogisticRegression):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from copy import deepcopy
 from typing import Any, NoReturn
 
@@ -18,10 +19,18 @@ from ..._data.terms import apply_statistic
 from ..._forms.design import Design
 from ..._forms.linear import LinearForm, least_squares
 from ..._notes import Note
+from ..._process import quietly
+from ..._resamples.computable import Diverged
 from ..._resamples.plan import Plan
 from ...exceptions import ReliabilityWarning
 from .._base import BaseModelTarget, Replicates
-from .._estimable import dense_design, null_direction
+from .._estimable import (
+    SEPARATED,
+    dense_design,
+    diverging_direction,
+    limits,
+    null_direction,
+)
 from .._responses import adjusted_residuals
 from ._anonymous import ValueMatcher
 from ._columns import Columns
@@ -44,6 +53,7 @@ from ._refit import Fit, Refitter
 from ._responses import dependence_of, least_squares_stand_in, sampler_of
 from ._separation import separated_in
 from ._structure import counterparts, is_search, transform, unwrap
+from ._support import moved_only_by, thin_coefficients
 from ._weights import every_weight_name
 
 
@@ -181,8 +191,24 @@ class ModelTarget(BaseModelTarget):
         return fit.model
 
     def terms(self, fit: Fit, data: Data) -> Array:
+        last = unwrap(fit.model)[1]
+        if not self.unpenalized or (rows := self._rows_to_check(fit, last, data)) is None:
+            return self._terms(fit, data, None)
+        X, y, weights = rows
+        values = self._terms(fit, data, null_direction(X, weights, has_intercept(last)))
+        if (separated := separated_in(last, X, y)) is None or not separated.any():
+            return values
+        heading = np.nan if fit.model is self.fitted else limits(values, self.estimate)
+        direction = diverging_direction(X, weights, has_intercept(last), separated)
+        if direction is None:
+            raise Diverged(SEPARATED, heading)
+        bounded = self._terms(fit, data, direction)
+        return np.where(np.isnan(bounded), heading, bounded)
+
+    def _terms(self, fit: Fit, data: Data, free: Array | None) -> Array:
+        """Those that the coefficients' direction `free` would change are missing."""
         steps, last = unwrap(fit.model)
-        free = self._null_direction(fit, last, data) if self.unpenalized else None
+        free = free if free is not None and free.any() else None
         if self.reader is None:
             return self._statistic_terms(fit.model, last, free)
         features = self._matched(self.reader.features(steps, last, self.inputs), fit, data)
@@ -243,7 +269,10 @@ class ModelTarget(BaseModelTarget):
             design = transform(steps, data.copy().X if steps else data.X)
         return design.tocsr() if sparse.issparse(design) else dense_design(design)
 
-    def _null_direction(self, fit: Fit, last: Any, data: Data) -> Array | None:
+    def _rows_to_check(
+        self, fit: Fit, last: Any, data: Data
+    ) -> tuple[Array, Array, Array | None] | None:
+        """The design, y and weights, unless the fit itself shows that all is well."""
         singular = getattr(last, "singular_", None)
         full = singular is not None and last.rank_ == last.n_features_in_
         if full and last.singular_[-1] > 1e-7 * last.singular_[0]:
@@ -252,15 +281,10 @@ class ModelTarget(BaseModelTarget):
         design = fit.design if ready else self._design(fit, data)
         if design is None or (X := dense_design(design)) is None:
             return None
-        weights, intercept, y = (
-            data.total_weights,
-            has_intercept(last),
-            np.asarray(data.y),
-        )
+        weights, y = data.total_weights, np.asarray(data.y)
         if weights is not None and not weights.all():
             X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
-        free = null_direction(X, weights, intercept, separated_in(last, X, y))
-        return free if free.any() else None
+        return X, y, weights
 
     def form(self, fixed_design: bool = False) -> LinearForm | None:
         return self._linear(fixed_design) if self.statistic is None else None
@@ -294,9 +318,37 @@ class ModelTarget(BaseModelTarget):
     def response_sampler(self, data: Data) -> Callable[[np.random.Generator], Any]:
         return sampler_of(self._fit_to(data), data) or super().response_sampler(data)
 
-    def dependence(self) -> Array:
-        series = dependence_of(self.fitted, self.data)
-        return super().dependence() if series is None else series
+    def dependence(self) -> Array | None:
+        return dependence_of(self.fitted, self.data)
+
+    def thin_terms(self) -> Array:
+        design = None
+        if hasattr(self.last, "coef_"):
+            with suppress(Exception):  # A user's model may take any input at all.
+                design = self._design(Fit(self.fitted), self.data)
+        if design is None or design.shape != (self.data.n, np.shape(self.last.coef_)[-1]):
+            return super().thin_terms()
+        thin = thin_coefficients(self.last, design, self.data)
+        if not thin.any():
+            return np.zeros(len(self.names), dtype=bool)
+        if self.reader is None:
+            with suppress(Exception), quietly():  # Its coefficients may be read-only.
+                return moved_only_by(
+                    self.fitted, thin, lambda m: self.aligner.align(self._read_statistic(m))
+                )
+            return super().thin_terms()
+        features = self.reader.features(self.steps, self.last, self.inputs)
+        labels = [None, *(features.filled(design.shape[1]).names or ())]
+        return (Grid(self.grid.rows, labels, thin * 1.0).aligned(self.grid) == 1).ravel()
+
+    def is_importance(self, replicates: Array) -> bool:
+        if self.reader is not None:
+            return self.reader.attribute == "feature_importances_"
+        # A statistic may ask for another kind, such as a booster's gain.
+        each = len(self.names) == getattr(self.last, "n_features_in_", 0) > 1
+        if not each or (replicates < 0).any() or hasattr(self.last, "coef_"):
+            return False
+        return hasattr(self.last, "feature_importances_")
 
     def selection_frequency(self, replicates: Array) -> Array | None:
         if not self.selects:
@@ -332,5 +384,5 @@ class ModelTarget(BaseModelTarget):
         yield from self.refitter.review(plan)
         yield from super().review(plan, replicates)
 
-    def _is_rough(self, left_out: Replicates) -> bool:
-        return not self.selects and super()._is_rough(left_out)
+    def _is_rough(self, left_out: Replicates, df: float) -> bool:
+        return not self.selects and super()._is_rough(left_out, df)

@@ -119,6 +119,12 @@ def family_of(model: Any) -> str | None:
     return name.lower() if name in ("Poisson", "Gamma") else None
 
 
+def has_log_mean_of_zeros(model: Any) -> bool:
+    """Whether responses of 0 can pull a fitted mean's logarithm down without end."""
+    name = type(vars(model).get("family", model)).__name__
+    return name in ("Poisson", "NegativeBinomial", "Tweedie")
+
+
 def fit_copy(model: Any, options: dict[str, Any]) -> Any:
     """Fitting leaves state on a model, and `copy` would evaluate its formula again."""
     twin = object.__new__(type(model))

@@ -19,17 +19,19 @@ from ..._forms.design import Design
 from ..._forms.linear import LinearForm
 from ..._notes import Note
 from ..._process import quietly
-from ..._resamples.computable import NoEstimate
+from ..._resamples.computable import Diverged, NoEstimate
 from ..._resamples.plan import Plan
 from ...exceptions import ReliabilityWarning
 from .._base import BaseModelTarget, Replicates, score_products
-from .._estimable import null_direction, separated_rows
+from .._estimable import SEPARATED, diverging_direction, limits, separated_rows
 from .._responses import FamilySampler, adjusted_residuals
+from .._thin import thin_columns
 from ._input import (
     DISCRETE,
     family_of,
     fit_copy,
     fit_options,
+    has_log_mean_of_zeros,
     init_keywords,
     model_of,
 )
@@ -42,6 +44,8 @@ class _Fit:
     """NaN where they cannot be estimated."""
     coefficients: Array
     """A solution that gives the fitted values."""
+    diverging: Array | None = None
+    """Under separation, the parameters that have no bound."""
 
 
 class StatsmodelsTarget(BaseModelTarget):
@@ -61,7 +65,7 @@ class StatsmodelsTarget(BaseModelTarget):
             self.options["disp"] = 0
         self.options |= data.params
         self.fitted = fit_copy(model, self.options) if model is estimator else estimator
-        self.family = family_of(model)
+        self.family, self.counts = family_of(model), has_log_mean_of_zeros(model)
         errors = str(getattr(self.fitted, "cov_type", "")).lower()
         self.allows_dependence = errors.startswith(("cluster", "hac"))
         if _has_frequencies(data):
@@ -78,6 +82,10 @@ class StatsmodelsTarget(BaseModelTarget):
         params = np.asarray(self.fitted.params, dtype=float)
         with quietly():  # The user's own fit has already warned.
             own = self.fit(data, seed)
+        if own.diverging is not None:
+            if own.diverging.all() or statistic is not None:
+                raise NoEstimate(SEPARATED)
+            own.params[own.diverging] = np.nan
         self._check_reproduces(own.params, params)
         if statistic is None:
             self.names = unique_names([*names, "alpha"][: len(params)])
@@ -122,23 +130,25 @@ class StatsmodelsTarget(BaseModelTarget):
             columns = design.independent_columns()
         elif design.deficient and not self.deficient:
             raise NoEstimate("A column is constant or collinear in the resample.")
-        X = data.X[:, columns]
-        free = design.null_direction
+        model = self._build(data, data.X[:, columns])
         try:
-            result = self._build(data, X).fit(**self.options)
+            result = model.fit(**self.options)
         except np.linalg.LinAlgError:
-            self._check_separation(data, mass, np.full(data.n, 0.5))
-            raise
-        if (diverging := self._check_separation(data, mass, result)) is not None:
-            free = diverging
-            if self.statistic is not None:
-                raise NoEstimate("The data are partly separated in the resample.")
-        found = np.asarray(result.params, dtype=float)
-        params = np.concatenate([np.zeros(len(free)), found[len(columns) :]])
-        params[columns] = found[: len(columns)]
-        coefficients = params.copy()
+            if not self._separated(data, mass, np.full(data.n, 0.5)).any():
+                raise
+            with quietly():  # Stop it early, to see where it was heading.
+                result = model.fit(**self.options | {"maxiter": 4})
+        found, free = np.asarray(result.params, dtype=float), design.null_direction
+        coefficients = np.concatenate([np.zeros(len(free)), found[len(columns) :]])
+        coefficients[columns] = found[: len(columns)]
+        params = coefficients.copy()
         params[np.flatnonzero(free)] = np.nan
-        return _Fit(result, params, coefficients)
+        if not (separated := self._separated(data, mass, result)).any():
+            return _Fit(result, params, coefficients)
+        direction = diverging_direction(data.X, mass, False, separated)
+        diverging = np.full(len(params), direction is None)
+        diverging[: len(free)] |= direction is not None and direction != 0
+        return _Fit(result, params, coefficients, diverging)
 
     def _build(self, data: Data, X: Array) -> Any:
         kind, keywords = self.kind, {**deepcopy(self.keywords), **data.row_params}
@@ -151,16 +161,16 @@ class StatsmodelsTarget(BaseModelTarget):
         exog = X if self.columns is None else pd.DataFrame(X, columns=self.columns)
         return kind(data.y, exog, **keywords)
 
-    def _check_separation(self, data: Data, mass: Array, fit: Any) -> Array | None:
-        """The direction in which the coefficients diverge, if there is one."""
-        if self.family not in ("binomial", "poisson"):
-            return None
-        mean = fit if isinstance(fit, np.ndarray) else np.asarray(fit.predict())
-        used = mass > 0
-        X, y = data.X[used], _proportions(data)[used]
-        mean = np.nan_to_num(mean[used], nan=0.5)
-        rows = separated_rows(X, False, y, mean, self.family == "binomial")
-        return null_direction(X, mass[used], False, rows) if rows.any() else None
+    def _separated(self, data: Data, mass: Array, fit: Any) -> Array:
+        """The rows whose fitted mean goes to its bound. `fit` is a result, or the means."""
+        rows = np.zeros(data.n, dtype=bool)
+        if self.family == "binomial" or self.counts:
+            mean = fit if isinstance(fit, np.ndarray) else np.asarray(fit.predict())
+            used = mass > 0
+            X, y = data.X[used], _proportions(data)[used]
+            mean = np.nan_to_num(mean[used], nan=0.5)
+            rows[used] = separated_rows(X, False, y, mean, not self.counts)
+        return rows
 
     @staticmethod
     def _row_weights(data: Data) -> Array:
@@ -171,9 +181,21 @@ class StatsmodelsTarget(BaseModelTarget):
         return mass if data.weights is None else mass * data.weights
 
     def terms(self, fit: _Fit, data: Data) -> Array:
+        values = fit.params if self.statistic is None else self._read(fit.result)
+        if fit.diverging is None:
+            return values
+        heading = limits(values, self.estimate)
+        if fit.diverging.all():
+            raise Diverged(SEPARATED, heading)
         if self.statistic is None:
-            return fit.params
-        return self.aligner.align(apply_statistic(self.statistic, fit.result))
+            return np.where(fit.diverging, heading, values)
+        with quietly():  # What has no bound moves on if the solver does.
+            more = {"start_params": np.asarray(fit.result.params), "maxiter": 2}
+            further = self._read(fit.result.model.fit(**self.options | more))
+        return np.where(np.isclose(values, further, rtol=1e-4, atol=0), values, heading)
+
+    def _read(self, result: Any) -> Array:
+        return self.aligner.align(apply_statistic(self.statistic, result))
 
     def arguments(self, fit: _Fit, data: Data) -> tuple[Any, ...]:
         return (fit.result,)
@@ -230,6 +252,17 @@ class StatsmodelsTarget(BaseModelTarget):
     def dependence(self) -> Array:
         residuals = _proportions(self.data) - np.asarray(self.fitted.predict())
         return score_products(self.data.X, residuals[:, None])
+
+    def thin_terms(self) -> Array:
+        data, params = self.data, np.asarray(self.fitted.params)
+        columns = thin_columns(data.X, data.groups, None)
+        thin = np.zeros(len(params), dtype=bool)
+        thin[: data.X.shape[1]] = columns[1:] | columns[0] & (np.ptp(data.X, axis=0) == 0)
+        if self.statistic is None:
+            return thin
+        own = params[thin]  # A statistic's terms are known only if they show their source.
+        shown = [*own, *np.exp(own.clip(max=50))]
+        return np.isclose(self.estimate[:, None], shown, 1e-9, 0).sum(axis=1) > 0
 
     def review(self, plan: Plan, replicates: Replicates) -> Iterator[Note]:
         if self.allows_dependence and plan.unit == "rows":
