@@ -62,7 +62,8 @@ def diagnose(
     tied = average(np.where(np.isnan(errors), np.nan, errors == 0), weights)
     one_sided = ~(errors < 0).any(axis=0) | ~(errors > 0).any(axis=0)
     edge = varying & (tied > 0.3) & one_sided & (not expected(Symptom.PILE_UP))
-    edge &= (replication.n_valid >= 10) | replication.exact
+    several = (replication.n_valid >= 10) | replication.exact
+    edge &= several
     yield from note(
         edge,
         "The replicates of {} pile up on the estimate and lie to one side of it, as for "
@@ -91,7 +92,7 @@ def diagnose(
     size = np.abs(finite(replication.bias)) / np.where(
         varying, replication.std_error, np.inf
     )
-    grave = ~edge & (size > np.maximum(2, chance))
+    grave = several & ~edge & (size > np.maximum(2, chance))
     biased = grave | (enough & ~edge & (size > 0.75))
     if may_use_time:
         yield from note(
