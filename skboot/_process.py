@@ -55,6 +55,16 @@ def one_blas_thread(wanted: bool = True) -> AbstractContextManager[None]:
     return _one_thread if wanted else nullcontext()
 
 
+def reuse_working_arrays() -> None:
+    """Have the C library keep freed arrays of a few megabytes, as kernels make them.
+
+    glibc hands them back to the system, and each new one then costs more in page faults
+    than in arithmetic, until it has once seen a larger block freed (see mallopt(3)). This
+    block is never touched, so it takes no memory.
+    """
+    np.empty(2**24, np.uint8)
+
+
 _counters: dict[threading.Thread, Counter[str]] = {}
 """Where the warnings of each thread go, if they are not to be shown."""
 

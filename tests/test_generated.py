@@ -12,7 +12,7 @@ import polars as pl
 import pyarrow as pa
 import xarray as xr
 from helpers import drawn_rows
-from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn import linear_model, model_selection, preprocessing
@@ -38,6 +38,7 @@ generated = settings(
     derandomize=True,
     database=None,
     deadline=None,
+    phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
 
@@ -74,7 +75,7 @@ ENCODERS = [
 ]
 MODELS = [
     linear_model.Ridge(),
-    linear_model.Lasso(0.05),
+    linear_model.Lasso(0.05, tol=1e-10, max_iter=10**5),
     linear_model.BayesianRidge(),
     linear_model.HuberRegressor(),
     linear_model.SGDRegressor(random_state=0),

@@ -39,7 +39,13 @@ from skboot import datasets, exceptions, plots, schemes, simulation, statistics
 from skboot import model_selection as selection
 
 RECORD = Path(__file__).parent / "stored" / "release_0.1.0.json"
-CHANGED = {}
+CHANGED = {
+    "aspirin": "Several samples of 4,096 rows or more are drawn in tiles.",
+    **dict.fromkeys(
+        ["wild", "wild test", "least squares of clusters"],
+        "Clusters are studentized by CR3.",
+    ),
+}
 """The cases that no longer give the recorded result, each with the reason."""
 
 # NumPy promises that RandomState's streams never change.

@@ -2,9 +2,10 @@
 
     python examples/benchmarks/speed.py [--quick] [part ...]
 
-The parts are: least_squares, statistics, models, refitting and sizes. Each call is
-warmed up and the best of several runs is kept; a peer is timed at each of its settings
-and the fastest is kept. --quick times a twentieth of each refit loop and scales it up.
+The parts are: least_squares, statistics, models, pipelines, cliffs, refitting and sizes.
+Each call is warmed up and the best of several runs is kept; a peer is timed at each of its
+settings and the fastest is kept. --quick times two seconds of each refit loop and scales
+them up.
 """
 
 import argparse
@@ -16,12 +17,23 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 from sklearn.base import clone
-from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ridge
-from sklearn.metrics import roc_auc_score
+from sklearn.compose import make_column_transformer
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import (
+    Lasso,
+    LassoCV,
+    LassoLars,
+    LinearRegression,
+    LogisticRegression,
+    Ridge,
+)
+from sklearn.metrics import f1_score, roc_auc_score
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 from threadpoolctl import threadpool_limits
 
@@ -30,6 +42,7 @@ from skboot import (
     BootstrapVariance,
     JackknifeSE,
     ResidualBootstrapRegressor,
+    Samples,
 )
 from skboot.model_selection import bootstrap_metric
 
@@ -69,8 +82,10 @@ def loop(step: Callable[[int], Any], count: int) -> float:
             return once(lambda: [step(i) for i in range(steps)])
 
     step(0)
-    threads = min((1, None), key=lambda threads: timed(threads, 20))
-    steps = max(20, count // 20) if QUICK else count
+    each = once(lambda: step(0))
+    trial = int(np.clip(0.5 / each, 2, 20))
+    threads = min((1, None), key=lambda threads: timed(threads, trial))
+    steps = min(count, max(5, int(2 / each))) if QUICK else count
     return timed(threads, steps) * count / steps
 
 
@@ -90,7 +105,7 @@ def row(job: str, own: float, peer: str, theirs: float, target: str) -> None:
 def pairs(model: Any, X: Any, y: Any) -> Callable[[int], Any]:
     def step(_: int) -> Any:
         rows = rng.integers(len(y), size=len(y))
-        return clone(model).fit(X[rows], y[rows])
+        return clone(model).fit(X.take(rows, axis=0), y[rows])
 
     return step
 
@@ -151,7 +166,7 @@ def statistics() -> None:
     from foostrap import foostrap
 
     for name, function, kind, targets in [
-        ("mean", np.mean, "mean", ("3", "1")),
+        ("mean", np.mean, "mean", ("3", "1.3")),
         ("median", np.median, "quantile", ("100", "40")),
     ]:
         own = ours(BootstrapVariance(name, n_resamples=9999, **OURS), SERIES)
@@ -198,6 +213,126 @@ def models() -> None:
         row(job, own, "refit loop", loop(pairs(model, X, y), B), target)
 
 
+def table(n: int, levels: Iterable[int], gaps: float) -> tuple[pd.DataFrame, Any]:
+    """Eight numeric columns, a text column for each number of levels, and a signal."""
+    numbers = rng.normal(size=(n, 8))
+    signal = numbers @ rng.normal(scale=0.3, size=8)
+    numbers[rng.random((n, 8)) < gaps] = np.nan
+    frame = pd.DataFrame(numbers).add_prefix("x")
+    for count in levels:
+        codes = rng.integers(count, size=n)
+        frame[f"text{count}"] = np.char.add("level ", codes.astype(str))
+        signal += rng.normal(scale=0.3, size=count)[codes]
+    return frame, signal
+
+
+def everyday(frame: pd.DataFrame, last: Any) -> Any:
+    numbers, labels = list(frame.columns[:8]), list(frame.columns[8:])
+    scaled = make_pipeline(SimpleImputer(), StandardScaler())
+    scaled = scaled if frame.isna().any(axis=None) else scaled[-1]
+    columns = make_column_transformer((scaled, numbers), (OneHotEncoder(), labels))
+    return make_pipeline(columns, last)
+
+
+def pipelines() -> None:
+    count = 1000
+    frame, signal = table(5000, (3, 5, 8), 0.05)
+    y, label = signal + rng.normal(size=5000), signal + rng.logistic(size=5000) > 0
+    wide, signal = table(30_000, (12, 30, 50), 0)
+    wide_label = signal + rng.logistic(size=30_000) > 0
+    bare, signal = table(5000, (), 0)
+    bare, bare_y = bare.to_numpy(), signal + rng.normal(size=5000)
+    three = np.digitize(bare_y, [-0.6, 0.6])
+    ridge, logistic = everyday(frame, Ridge()), everyday(frame, LogisticRegression())
+    grid = [0.01, 0.1, 1, 10, 100]
+    for job, model, X, response, target in [
+        ("imputer, scaler, one-hot, ridge", ridge, frame, y, 100),
+        ("the same, least squares", everyday(frame, LinearRegression()), frame, y, 100),
+        ("the same, logistic", logistic, frame, label, 35),
+        (
+            "logistic, 30,000 x 100",
+            everyday(wide, LogisticRegression()),
+            wide,
+            wide_label,
+            20,
+        ),
+        ("lasso", Lasso(0.01), bare, bare_y, 25),
+        ("LassoCV", LassoCV(), bare, bare_y, 60),
+        (
+            "search of the ridge pipeline",
+            GridSearchCV(ridge, {"ridge__alpha": grid}),
+            frame,
+            y,
+            60,
+        ),
+        (
+            "search of the logistic pipeline",
+            GridSearchCV(logistic, {"logisticregression__C": grid}),
+            frame,
+            label,
+            20,
+        ),
+        ("logistic, three classes", LogisticRegression(), bare, three, 5),
+    ]:
+        own = ours(BootstrapVariance(model, n_resamples=count, **OURS), X, response)
+        row(job, own, "refit loop", loop(pairs(model, X, response), count), str(target))
+
+    new, refit = bare[:5], pairs(LinearRegression(), bare, bare_y)
+    predicting = BootstrapVariance(
+        LinearRegression(), statistic=lambda m: m.predict(new), n_resamples=count, **OURS
+    )
+    theirs = loop(lambda i: refit(i).predict(new), count)
+    row(
+        "least squares' predictions",
+        ours(predicting, bare, bare_y),
+        "refit loop",
+        theirs,
+        "10",
+    )
+
+    guesses = np.digitize(signal, [-0.4, 0.4])
+
+    def f1(_: int) -> float:
+        rows = rng.integers(5000, size=5000)
+        return f1_score(three[rows], guesses[rows], average="macro")
+
+    metric = partial(
+        bootstrap_metric, three, guesses, "f1_macro", n_resamples=count, **OURS
+    )
+    row("macro F1", best(lambda: metric().summary()), "loop", loop(f1, count), "100")
+
+
+def cliffs() -> None:
+    """Pairs of jobs that should take about as long. The target is the least ratio."""
+    n, settings = 100_000, {"n_resamples": 1000, **OURS}
+    X, y = rng.normal(size=(n, 8)), rng.normal(size=n)
+    ols = BootstrapVariance(LinearRegression(), **settings)
+    wild = ResidualBootstrapRegressor(errors="wild", **settings)
+    mean = BootstrapVariance("mean", **settings)
+
+    def test(groups: Any) -> Callable[[], Any]:
+        return partial(clone(wild).fit(X, y, groups=groups).test, "x0", X, y, groups=groups)
+
+    def fit(estimator: Any, *data: Any, **arguments: Any) -> Callable[[], Any]:
+        return lambda: estimator.fit(*data, **arguments).summary()
+
+    for job, call in [
+        ("least squares", lambda groups: fit(ols, X, y, groups=groups)),
+        ("wild", lambda groups: fit(wild, X, y, groups=groups)),
+        ("wild test", test),
+        ("mean", lambda groups: fit(mean, y, groups=groups)),
+    ]:
+        few, more = (best(call(rng.integers(count, size=n))) for count in (40, 60))
+        row(f"{job}, 40 clusters", few, "60 clusters", more, "0.5")
+    one, halves = best(fit(mean, y)), Samples(y[: n // 2], y[n // 2 :])
+    row("mean, two samples", best(fit(mean, halves)), "one", one, "0.67")
+    for count in (2, 20):
+        strata = rng.integers(count, size=n)
+        row(f"mean, {count} strata", best(fit(mean, y, strata=strata)), "none", one, "0.67")
+    small, larger = (best(fit(ols, X[:rows], y[:rows])) for rows in (1000, 1001))
+    row("least squares, 1,000 rows", small, "1,001 rows", larger, "0.25")
+
+
 def refitting() -> None:
     """Targets with no kernel. Times are for each fit, the jackknife's among them."""
 
@@ -207,7 +342,7 @@ def refitting() -> None:
     def geometric_mean(x: Any) -> float:
         return np.exp(np.log(x).mean())
 
-    lasso = make_pipeline(StandardScaler(), Lasso(0.01))
+    lasso = make_pipeline(StandardScaler(), LassoLars(0.01))
     tree = DecisionTreeRegressor(max_depth=3)
     for job, target, data, step, count, rounds in [
         (
@@ -219,7 +354,7 @@ def refitting() -> None:
             15,
         ),
         ("scipy.stats.skew", stats.skew, (SERIES,), plain(stats.skew), 2000, 5),
-        ("scaler and lasso", lasso, (X, Y), pairs(lasso, X, Y), 200, 5),
+        ("scaler and LassoLars", lasso, (X, Y), pairs(lasso, X, Y), 200, 5),
         ("a tree", tree, (X, Y), pairs(tree, X, Y), 200, 2),
     ]:
         estimator = BootstrapVariance(target, n_resamples=count, progress=False)
@@ -256,7 +391,7 @@ def sizes() -> None:
     row("default fit, mean of 50", own, "the limit", 0.010, "1")
 
 
-PARTS = [least_squares, statistics, models, refitting, sizes]
+PARTS = [least_squares, statistics, models, pipelines, cliffs, refitting, sizes]
 
 if __name__ == "__main__":
     del sys.path[0]  # Or numba, in the peers, takes coverage.py for the package.

@@ -10,7 +10,7 @@ from .._forms.base import Form
 from .._resamples.batch import View
 from .._resamples.plan import Plan
 from ..inference._quantiles import average
-from ..kernels import Kernel, Shortcut, find_kernel
+from ..kernels import Kernel, Shortcut, find_kernel, obstacle
 from ..schemes._leave_out import LeaveOutPlan
 from ..schemes._units import Units
 from ..targets import Target
@@ -32,12 +32,29 @@ class Engine:
     seed: int
     progress: Progress
     _influences: dict[int, Array] = field(default_factory=dict)
+    _kernels: dict[int, Kernel] = field(default_factory=dict)
 
     def kernel(self, plan: Plan, *, shortcuts: bool = False) -> Kernel | Shortcut | None:
+        """With `shortcuts` it may draw in its own way, with the same law as the plan."""
         if self.options.engine == "refit":
             return None
         form = form_under(plan, self.target)
-        return find_kernel(form, plan, self.target.estimate, shortcuts=shortcuts)
+        earlier = self._kernels.get(id(form))
+        kernel = earlier.under(plan) if earlier else None
+        kernel = kernel or find_kernel(form, plan, self.target.estimate)
+        if kernel is None:
+            return None
+        self._kernels[id(form)] = kernel
+        with np.errstate(all="ignore"):
+            return (kernel.shortcut() if shortcuts else None) or kernel
+
+    def refit_reason(self, plan: Plan) -> str:
+        """Why `kernel` finds none."""
+        if self.options.engine == "refit":
+            return 'engine="refit" was passed.'
+        if (form := form_under(plan, self.target)) is None:
+            return f"There is no kernel, because {self.target.no_kernel}."
+        return f"There is no kernel, because {obstacle(form, plan)}."
 
     def run(self, job: Job, stop: int, start: int = 0) -> Outcome:
         n_jobs = self.options.n_jobs

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._checks import listing
 from .._data.rarity import FEW
-from .._forms.base import Formula
 from .._notes import Note, Symptom
 from .._resamples.plan import Plan
 from ..exceptions import (
@@ -49,7 +48,7 @@ def report(
     notes += [*plan.review(), *target.review(plan, replication)]
     notes += _evidence_notes(replication, target, plan, defaults)
     unselected = target.unselected(replication.replicates)
-    may_use_time = plan.serial and not isinstance(method.form, Formula)
+    may_use_time = plan.serial and (method.form is None or method.form.runs_users_code)
     notes += diagnose(replication, names, interval, unselected, plan.expects, may_use_time)
     if interval in STUDENTIZED and not plan.expects(Symptom.LONG_INTERVAL):
         notes += length_notes(replication, names, defaults.procedure(replication))

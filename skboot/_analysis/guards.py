@@ -11,7 +11,6 @@ from .._checks import Array, listing
 from .._data.columns import columns_of, label_codes
 from .._data.dataset import Data
 from .._data.numbers import equal_terms, same_numbers
-from .._forms.base import VectorizedForm
 from .._notes import Note
 from .._resamples.plan import Plan
 from ..exceptions import ReliabilityWarning
@@ -31,7 +30,7 @@ MOST_LEVELS = 100
 def guard(
     target: Target, plan: Plan, method: Method, replication: Replication
 ) -> Iterator[Note]:
-    if not isinstance(method.form, VectorizedForm | None):
+    if method.form is not None and not method.form.runs_users_code:
         return
     yield from _switching(target, replication)
     if not plan.moves_rows():

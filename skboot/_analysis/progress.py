@@ -18,6 +18,8 @@ class Progress:
         self.due = time.monotonic() + delay
         self.total = self.done = 0
         self.bar: Any = None
+        self.remark: str | None = None
+        """Shown once, above the bar."""
 
     def advance(self, count: int) -> None:
         self.done += count
@@ -27,6 +29,8 @@ class Progress:
         elif time.monotonic() >= self.due:
             from tqdm import tqdm
 
+            if self.remark:
+                tqdm.write(self.remark, file=sys.stderr)
             self.bar = tqdm(total=self.total, initial=self.done, unit="fit", leave=False)
 
     def __enter__(self) -> Progress:

@@ -26,6 +26,10 @@ from .studentize import standard_errors
 MOST_CELLS = 5 * 10**8
 """The most replicates times terms: 4 GB."""
 
+LONG_FIT = 10**6
+"""From this many rows in all resamples, the summary says what prevented a kernel."""
+
+_STUDENTIZED_BY_REFITS = "Each resample's own standard error needs a refit."
 _HEAVY_TAILS = Note(
     f"The replicates' tails are so heavy that {MOST_AUTO:,} resamples, the most that "
     '"auto" takes, leave much Monte Carlo error in the variance. Pass '
@@ -43,6 +47,7 @@ class Run:
     lost: float
     """The failed resamples' share of the probability, or 1 if all are equally likely."""
     engine: str
+    refit_reason: str | None
     fits: list[Any]
     notes: tuple[Note, ...]
 
@@ -54,6 +59,13 @@ def resample(engine: Engine, scheme: Scheme, plan: Plan, method: Method, keep: i
     errors = standard_errors(engine, scheme, plan, method)
     job = Job(plan, target, engine.seed, raises=engine.options.raises, keep=keep)
     job = _equipped(errors.attach(job), engine, method)
+    reason = None
+    if job.kernel is None:
+        own = job.target is target
+        reason = engine.refit_reason(plan) if own else _STUDENTIZED_BY_REFITS
+    # Where the model itself has a kernel, a small change may bring it back.
+    avoidable = target.is_near_a_kernel() and engine.options.engine == "auto"
+    engine.progress.remark = reason if avoidable else None
 
     outcome = engine.run(job, count or _first_resamples(k))
     while True:
@@ -64,13 +76,17 @@ def resample(engine: Engine, scheme: Scheme, plan: Plan, method: Method, keep: i
             break
         stop = min(needed, 3 * outcome.size, MOST_AUTO)
         outcome.extend(engine.run(job, stop, start=outcome.size))
+    notes = [_HEAVY_TAILS] if needed > outcome.size else []
+    if reason and avoidable and outcome.size * plan.data.n >= LONG_FIT:
+        notes.append(Note(f"Every resample was refitted. {reason}"))
     return Run(
         replace(replication, studentizer=errors.collect(outcome, replication)),
         outcome,
         lost,
         "refit" if job.kernel is None else job.kernel.name,
+        reason,
         errors.target_fits(outcome),
-        (_HEAVY_TAILS,) if needed > outcome.size else (),
+        tuple(notes),
     )
 
 
@@ -87,7 +103,7 @@ def _equipped(job: Job, engine: Engine, method: Method) -> Job:
     plan = job.plan
     if method.acceleration is Acceleration.SCORES and (scores := plan.likelihood_scores()):
         job = replace(job, auxiliaries={**job.auxiliaries, "scores": scores})
-    if job.target is engine.target and not job.keep:
+    if job.target is engine.target:
         # A shortcut draws no resamples, so nothing else could be computed on them.
         job = replace(job, kernel=engine.kernel(plan, shortcuts=not job.auxiliaries))
     if (pilot := plan.pilot()) is None:

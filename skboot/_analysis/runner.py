@@ -18,7 +18,7 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._checks import Array
-from .._process import counting_warnings, one_blas_thread
+from .._process import counting_warnings, one_blas_thread, reuse_working_arrays
 from .._resamples.batch import Batch
 from .._resamples.computable import Computable, Diverged, NoEstimate
 from .._resamples.plan import Plan
@@ -28,8 +28,9 @@ from ..kernels import Kernel, Shortcut
 from .options import Options
 from .progress import Progress
 
-WORTH_THREADS = 0.08
+WORTH_THREADS = 0.03
 """Seconds of a kernel's work below which starting threads gains nothing."""
+WORTH_PROCESSES = 5.0
 
 Span = tuple[int, int, int, int]
 """A chunk's start and size, and the first and last-plus-one resample wanted of it."""
@@ -107,16 +108,19 @@ def run(
     if isinstance(job.kernel, Shortcut) or (job.kernel and small):
         workers = 1
     outcome = Outcome()
+    if job.kernel is not None:
+        reuse_working_arrays()
 
     def here(some: list[tuple[int, int]]) -> None:
         for at, size in some:
             _compute(job, (at, size, 0, size), outcome, progress.advance)
 
     with counting_warnings(outcome.warned), one_blas_thread(job.kernel is not None):
-        if job.kernel and workers > 1 and len(chunks) >= 8:
+        if job.kernel and workers > 1 and (len(chunks) >= 8 or not _in_threads(job)):
             began = time.perf_counter()
             here([chunks.pop(0)])
-            if (time.perf_counter() - began) * len(chunks) < WORTH_THREADS:
+            worth = WORTH_THREADS if _in_threads(job) else WORTH_PROCESSES
+            if (time.perf_counter() - began) * len(chunks) < worth:
                 workers = 1
         if workers == 1:
             here(chunks)
@@ -157,8 +161,12 @@ def _tasks(job: Job, chunks: list[tuple[int, int]], workers: int) -> list[list[S
     return [spans[i : i + each] for i in range(0, len(spans), each)]
 
 
+def _in_threads(job: Job) -> bool:
+    return isinstance(job.kernel, Kernel) and job.kernel.releases_lock
+
+
 def _in_parallel(job: Job, tasks: list[list[Span]], n_jobs: int | None) -> Iterable[Any]:
-    options = {"n_jobs": n_jobs, "prefer": "threads" if job.kernel else None}
+    options = {"n_jobs": n_jobs, "prefer": "threads" if _in_threads(job) else None}
     try:
         parallel = Parallel(return_as="generator", batch_size=1, **options)
     except ValueError:  # This backend can return results only when all are done.
@@ -198,20 +206,19 @@ def _compute(job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]
 
     batch = job.plan.draw(start, size, rng)
     pending = np.arange(first, stop)
+    batch.model_seeds = generator(job.seed, Stream.MODELS, start).integers(
+        MODEL_SEEDS, size=size
+    )
     if job.kernel is None:
         values = np.full((stop - first, len(known)), np.nan)
     else:
-        with np.errstate(all="ignore"):
-            values = job.kernel(batch)
-        sound = np.isfinite(values if known.all() else values[:, known]).all(axis=1)
-        pending = np.flatnonzero(~sound)
+        values, sound = _by_kernel(job.kernel, batch, known)
+        pending = pending[~sound | (start + pending < job.keep)]
         tick(size - len(pending))
-    if len(pending):
-        seeds = generator(job.seed, Stream.MODELS, start).integers(MODEL_SEEDS, size=size)
-        for i in pending.tolist():
-            keep = start + i < job.keep
-            values[i - first] = _refit(job, batch, i, int(seeds[i]), keep, outcome)
-            tick(1)
+    for i in pending.tolist():
+        keep = start + i < job.keep
+        values[i - first] = _refit(job, batch, i, int(batch.model_seeds[i]), keep, outcome)
+        tick(1)
     values[:, ~known] = np.nan
 
     probabilities = batch.probabilities()
@@ -226,6 +233,16 @@ def _compute(job: Job, span: Span, outcome: Outcome, tick: Callable[[int], None]
         outcome.auxiliaries.append(
             {key: f(batch, part) for key, f in job.auxiliaries.items()}
         )
+
+
+def _by_kernel(kernel: Kernel, batch: Batch, known: Array) -> tuple[Array, Array]:
+    """Its replicates, and a mask of those that it vouches for."""
+    with np.errstate(all="ignore"):
+        values = kernel(batch)
+    missing = np.ma.getmaskarray(values)[:, known]
+    values = np.ma.filled(values, np.nan)
+    settled = np.isfinite(values if known.all() else values[:, known]) | missing
+    return values, np.logical_and(settled.all(axis=1), ~missing.all(axis=1))
 
 
 def _take_out_limits(job: Job, values: Array) -> Array:

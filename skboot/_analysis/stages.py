@@ -36,6 +36,7 @@ class Analysis:
     notes: tuple[Note, ...]
     engine: str
     """The name of the kernel that ran, or "refit"."""
+    refit_reason: str | None
     n_resamples: int
     n_failed: int
     fits: list[Any]
@@ -87,6 +88,7 @@ def analyse(
             *notes,
         ),
         engine=run.engine,
+        refit_reason=run.refit_reason,
         n_resamples=run.outcome.size
         if replication.is_distribution
         else len(replication.replicates),

@@ -13,6 +13,7 @@ from .._data.dataset import Data
 from .._data.numbers import finite
 from .._data.terms import Terms
 from .._forms.base import Formula, StatisticForm
+from .._forms.sandwiches import sandwich_for
 from .._forms.statistics.moments import Mean
 from .._resamples.batch import Batch
 from .._resamples.chunks import parts
@@ -61,7 +62,7 @@ def standard_errors(
     return StandardErrors()
 
 
-@dataclass(frozen=True)
+@dataclass
 class ByFormula(StandardErrors):
     """Covariances from influence values, added up over what the scheme resamples.
 
@@ -72,19 +73,31 @@ class ByFormula(StandardErrors):
     plan: Plan
     contrast: Array | None = None
 
+    def __post_init__(self) -> None:
+        units = self.plan.sampling_units()
+        self.sandwich = None if units is None else sandwich_for(self.formula, units)
+
     def __call__(self, batch: Batch, part: slice) -> Array:
-        arrays, wanted = self.formula.arrays, range(batch.size)[part]
+        formula, sandwich, wanted = self.formula, self.sandwich, range(batch.size)[part]
+        cells = (
+            sandwich.cells
+            if sandwich
+            else max(formula.arrays.X.size, formula.data_influence.size)
+        )
         each = []
-        for piece in parts(
-            len(wanted), max(arrays.X.size, self.formula.data_influence.size)
-        ):
+        for piece in parts(len(wanted), cells):
             chosen = slice(wanted.start + piece.start, wanted.start + piece.stop)
-            stack = batch.stack(chosen, arrays)
-            each.append(self._kept(self.plan.resample_covariances(self.formula, stack)))
+            if sandwich is None:
+                stack = batch.stack(chosen, formula.arrays)
+                each.append(self._kept(self.plan.resample_covariances(formula, stack)))
+            else:
+                each.append(self._kept(sandwich(batch.unit_draws(chosen))))
         return np.concatenate(each)
 
     def _of_data(self) -> Array:
         """Like one resample's row, for the data themselves."""
+        if self.sandwich is not None:
+            return self._kept(self.sandwich(None))
         return self._kept(self.plan.data_covariance(self.formula)[None])
 
     def attach(self, job: Job) -> Job:

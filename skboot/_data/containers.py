@@ -123,6 +123,11 @@ def take_rows(values: Any, rows: Array, renumber: bool = True) -> Any:
     return values[rows]
 
 
+def take_columns(table: Any, selection: Any) -> Any:
+    """The columns that a `ColumnTransformer` would pick."""
+    return _safe_indexing(table, selection, axis=1)
+
+
 def like(template: Any, values: Array) -> Any:
     """New numbers in the container, and under the column names, of `template`."""
     values = values.reshape(-1, *np.shape(template)[1:])

@@ -19,6 +19,9 @@ from .statistics.series import Autoregression
 class Form:
     """A target's mathematics. A kernel recognizes the kinds of form that it can compute."""
 
+    runs_users_code = False
+    """Whether its terms still come from a function of which we can assume nothing."""
+
     def formula(self) -> Formula | None:
         """The influence function of the terms, if it is known."""
         return None
@@ -82,6 +85,8 @@ class StatisticForm(Formula):
 @dataclass(eq=False)
 class VectorizedForm(Form):
     """A function of arrays that works along their last axis."""
+
+    runs_users_code = True
 
     function: Callable[..., Any]
     arrays: Arrays

@@ -1,7 +1,7 @@
 """What a design matrix can and cannot estimate, judged whatever its units."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import linalg
@@ -11,6 +11,15 @@ from .._data.numbers import generic_vector
 from .._resamples.chunks import CHUNK, parts
 
 RANK_TOLERANCE = 1e-11
+
+
+class Matrix(Protocol):
+    """An array, or anything else that gives its rows as one."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, rows: slice, /) -> Array: ...
 
 
 class Design:
@@ -23,7 +32,7 @@ class Design:
     U, which has n rows, is never formed. Without an intercept the mean is 0.
     """
 
-    def __init__(self, X: Array, weights: Array | None, intercept: bool) -> None:
+    def __init__(self, X: Matrix, weights: Array | None, intercept: bool) -> None:
         n, p = X.shape
         self.X, self.intercept = X, intercept
         self.total = float(n if weights is None else weights.sum())
@@ -33,7 +42,8 @@ class Design:
         pieces = list(parts(n, p, max(CHUNK, 4 * p * p)))
         if intercept:
             mass = np.ones(n) if weights is None else weights
-            self._first = X[np.argmax(mass > 0)]
+            first = int(np.argmax(mass > 0))
+            self._first = X[first : first + 1][0]
             self._shift = sum(mass[r] @ self.centred(r) for r in pieces) / self.total
         self.mean = self._first + self._shift
         self._pieces, self._weights = pieces, weights
@@ -95,3 +105,8 @@ class Design:
             space = np.linalg.qr(kept * self.norms[:, None])[0]
             T = space @ (space.T @ T)
         return T
+
+    def unwhitener(self) -> Array:
+        """R, shape (rank, columns), such that the centred X is (the centred X) T R."""
+        rank = self.rank
+        return self.singular[:rank, None] * self.vectors[:, :rank].T * self.norms

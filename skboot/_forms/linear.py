@@ -1,30 +1,28 @@
-"""The form of least squares, ridge, and logistic and Poisson regression."""
+"""Least squares and ridge regression on a fixed design, and the basis of that design."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from .._checks import Array
 from .._resamples.chunks import parts
 from .._resamples.stack import Arrays, Stack
-from .base import Form, Formula
-from .design import Design
+from .base import Formula
+from .design import Design, Matrix
 
 
 @dataclass(eq=False)
 class LinearForm(Formula):
-    """A generalized linear model with its canonical link and a ridge penalty.
+    """Least squares with a ridge penalty.
 
     For each output, the terms b minimize ::
 
-        sum_i w_i deviance(y_i, x_i'b + offset_i) + penalty * |slopes of b|^2
+        sum_i w_i (y_i - x_i'b)^2 + penalty * |slopes of b|^2
 
-    where the deviance of the Gaussian family is the squared residual. The terms are the
-    intercept and slopes of each output in turn.
+    The terms are the intercept and slopes of each output in turn.
 
     All work is done in a basis of the design, so that ill-conditioned data lose no
     accuracy. With X1 for X after a column of ones, if there is an intercept::
@@ -38,19 +36,13 @@ class LinearForm(Formula):
     of b resamples of m rows.
     """
 
-    X: Array
+    X: Matrix
     """Shape (n, p)."""
     y: Array
     """Shape (n, outputs)."""
     weights: Array | None
     intercept: bool
     penalty: float = 0.0
-    family: Literal["gaussian", "binomial", "poisson"] = "gaussian"
-    offset: Array | None = None
-    averaged: bool = False
-    """Whether the deviance is divided by the sum of the weights."""
-    scaler: tuple[bool, bool] | None = None
-    """Whether each resample's columns are first (centred, scaled)."""
 
     @cached_property
     def design(self) -> Design:
@@ -65,6 +57,15 @@ class LinearForm(Formula):
         level = np.concatenate([[self.design.total**-0.5], -self.design.mean @ T])
         return np.vstack([level, np.pad(T, ((0, 0), (1, 0)))])
 
+    @cached_property
+    def from_terms(self) -> Array:
+        """A, such that X1 = Z A, which takes terms to coordinates: (q, p + intercept)."""
+        R = self.design.unwhitener()
+        if not self.intercept:
+            return R
+        level = self.design.total**0.5 * np.concatenate([[1], self.design.mean])
+        return np.vstack([level, np.pad(R, ((0, 0), (1, 0)))])
+
     @property
     def slopes(self) -> Array:
         """The rows of T that give the slopes: (p, q)."""
@@ -73,8 +74,8 @@ class LinearForm(Formula):
     @cached_property
     def Z(self) -> Array:
         """The orthonormal basis: (n, q)."""
-        Z = np.empty((len(self.X), self.to_terms.shape[1]))
-        for rows in parts(*self.X.shape):
+        Z = np.empty((len(self.y), self.to_terms.shape[1]))
+        for rows in parts(len(Z), self.X.shape[1]):
             np.matmul(self.design.centred(rows), self.slopes, out=Z[rows])
         if self.intercept:
             Z[:, 0] = self.to_terms[0, 0]
@@ -83,7 +84,7 @@ class LinearForm(Formula):
     @cached_property
     def row_weights(self) -> Array:
         """The diagonal of W: (n,)."""
-        return np.ones(len(self.X)) if self.weights is None else self.weights
+        return np.ones(len(self.y)) if self.weights is None else self.weights
 
     @cached_property
     def ridge(self) -> Array:
@@ -126,8 +127,7 @@ class LinearForm(Formula):
         )
 
     def formula(self) -> Formula | None:
-        plain = self.family == "gaussian" and self.scaler is None
-        return self if plain and self.to_terms.size else None
+        return self if self.to_terms.size else None
 
     @cached_property
     def arrays(self) -> Arrays:  # type: ignore[override]
@@ -192,8 +192,3 @@ class LinearForm(Formula):
         step = inverse @ (transposed @ residuals - self.ridge @ self.solution)
         leverage = np.einsum("bmq,bmq->bm", Z @ inverse, weighted)[..., None]
         return Z @ (inverse @ self.to_terms.T), residuals - Z @ step, leverage
-
-
-def least_squares(form: Form | None) -> LinearForm | None:
-    """The form, if it is that of least squares or of ridge regression."""
-    return form if isinstance(form, LinearForm) and form.family == "gaussian" else None

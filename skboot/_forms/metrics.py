@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,20 @@ from .._checks import Array
 from .base import Form
 
 RANKING_METRICS = ("roc_auc_score", "average_precision_score")
+AVERAGED_METRICS = (
+    "precision_score",
+    "recall_score",
+    "f1_score",
+    "fbeta_score",
+    "jaccard_score",
+)
+CONFUSION_METRICS = (
+    *AVERAGED_METRICS,
+    "balanced_accuracy_score",
+    "matthews_corrcoef",
+    "cohen_kappa_score",
+)
+"""Their labels are coded as 0, 1, ... in sorted order."""
 
 
 @dataclass(eq=False)
@@ -27,6 +42,15 @@ class MetricForm(Form):
     """Picks a model from each row of scores. Its out-of-bag score is then a last term."""
     folds: Array | None = None
     """Each row's fold, if the metric is computed within each and then averaged."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """The function's keywords. For ``pos_label`` there is "positive", which is its code."""
+
+    def of_rows(self, rows: Array, predictions: Array) -> MetricForm:
+        """The same metric of some of the rows, with these predictions for them."""
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(
+            self, y=self.y[rows], predictions=predictions, weights=weights, folds=None
+        )
 
     @staticmethod
     def at_top(scores: Array) -> Array:

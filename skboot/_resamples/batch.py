@@ -11,6 +11,8 @@ from enum import Flag, auto
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
 from .._checks import Array
 from .._data.dataset import Data
@@ -63,8 +65,32 @@ class Table:
         return self.weigh(np.ones((1, self.n)))[0]
 
 
+class ComputedTable(Table):
+    """One too large to keep. A subclass sets `n` and `width`, and implements `tile`."""
+
+    def weigh(self, counts: Array) -> Array:
+        pieces = parts(self.n, self.width + len(counts), CHUNK)
+        return np.sum([counts[:, rows] @ self.tile(rows) for rows in pieces], axis=0)
+
+
+def totals_by(codes: Array, count: int, table: Table) -> Array:
+    """The sums of a table over the rows with each code: (count, width)."""
+    if table.width <= 4:
+        columns = table.tile(slice(None)).T
+        return np.stack([np.bincount(codes, column, count) for column in columns], axis=1)
+    totals = np.zeros((count, table.width))
+    for part in parts(table.n, table.width, CHUNK):
+        own, present = pd.factorize(codes[part])
+        marks = (np.ones(len(own)), own, np.arange(len(own) + 1))
+        totals[present] += sparse.csc_array(marks) @ table.tile(part)
+    return totals
+
+
 class Batch:
     """One chunk of `size` resamples of `data`. A `part` is a slice of them."""
+
+    model_seeds: Array
+    """For whatever is random in each resample's fit. The runner sets them."""
 
     def __init__(self, data: Data, size: int) -> None:
         self.data = data
@@ -76,6 +102,10 @@ class Batch:
 
     def stack(self, part: slice, arrays: Arrays) -> Stack:
         """These resamples of the arrays, side by side."""
+        raise NotImplementedError
+
+    def unit_draws(self, part: slice) -> Array:
+        """If the plan has `sampling_units`: each one's count or multiplier, (b, units)."""
         raise NotImplementedError
 
     def probabilities(self) -> Array | None:

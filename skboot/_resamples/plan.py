@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
@@ -53,6 +54,19 @@ class JackknifeFactors(NamedTuple):
     strata: Array
     variance: Array
     bias: Array
+
+
+@dataclass(frozen=True, eq=False)
+class SamplingUnits:
+    """The independent rows or clusters for which `Batch.unit_draws` gives a number each."""
+
+    codes: Array | None
+    """Each row's cluster."""
+    count: int
+    stratum: Array | None
+    """Each unit's."""
+    wild: tuple[Array, Array] | None = None
+    """If the numbers are multipliers, and not counts: the fitted values and residuals."""
 
 
 class Influence(Protocol):
@@ -204,6 +218,10 @@ class Plan:
     def accepts(self, formula: Influence) -> bool:
         """Whether the covariance methods below are right for this influence function."""
         return self.offers(formula.views)
+
+    def sampling_units(self) -> SamplingUnits | None:
+        """With these, covariances come from sums, and not from stacks."""
+        return None
 
     def unit_influence(self, influence: Array) -> Array:
         """Add the rows' influence values, shape (n, k), up within each unit."""

@@ -28,6 +28,7 @@ class BaseResampler(Wrapper):
     statistic: Any
     random_state: Any
     distribution_: Distribution
+    engine_: str
 
     __metadata_request__fit: ClassVar = ROUTED
 
@@ -41,6 +42,11 @@ class BaseResampler(Wrapper):
     term_names_ = _from_distribution("term_names")
     n_valid_ = _from_distribution("n_valid")
     interval_ = _from_distribution("interval")
+
+    @property
+    def refit_reason_(self) -> str | None:
+        unknown = "Release 0.1 kept no reason." if self.engine_ == "refit" else None
+        return vars(self).get("_refit_reason", unknown)
 
     def _scheme(self, target: Target) -> Scheme:
         raise NotImplementedError
@@ -105,6 +111,7 @@ class BaseResampler(Wrapper):
             "n_resamples_": analysis.n_resamples,
             "n_failed_": analysis.n_failed,
             "engine_": analysis.engine,
+            "_refit_reason": analysis.refit_reason,
             "distribution_": Distribution(analysis.inference(title)),
         }
         frequency = target.selection_frequency(analysis.replication.replicates)

@@ -57,6 +57,8 @@ _SHARED_DOCS = {
         The resamples drawn, and those of them that failed.
     engine_, interval_ : str
         The kernel that ran, or "refit"; and the default interval method.
+    refit_reason_ : str or None
+        The step or setting that prevented a kernel, if none ran.
     estimator_ : object
         The fit to all the data.
     distribution_ : Distribution

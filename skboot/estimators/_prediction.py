@@ -14,7 +14,7 @@ from .._checks import Array
 from .._data.containers import n_rows, take_rows
 from .._data.dataset import Data
 from .._data.numbers import as_floats
-from .._forms.linear import least_squares
+from .._forms.model import least_squares
 from .._resamples.chunks import CHUNK, parts
 from .._resamples.seeds import Stream, generator
 from ..inference._procedure import ConfidenceProcedure

@@ -11,7 +11,8 @@ from .._analysis.runner import Job, run_checked
 from .._analysis.studentize import ByFormula
 from .._checks import ALTERNATIVES, Array, check_choice, check_each
 from .._data.dataset import Data
-from .._forms.linear import LinearForm, least_squares
+from .._forms.linear import LinearForm
+from .._forms.model import least_squares
 from .._notes import warn_once
 from ..inference._derived import contrast_matrix
 from ..kernels import find_kernel
@@ -57,7 +58,7 @@ def restriction_test(
     formula = ByFormula(form, plan, R)
     job = formula.attach(Job(plan, target, seed, raises=options.raises))
     if options.engine == "auto":
-        job.kernel = find_kernel(form, plan, target.estimate)
+        job.kernel = find_kernel(target.form(fixed_design=True), plan, target.estimate)
     outcome = run_checked(job, resamples_for_test(options.n_resamples), options)
     warn_once(plan.notes)
 

@@ -7,35 +7,37 @@ import numpy as np
 
 from .._checks import Array
 from .._forms.base import Form
+from .._forms.model import ModelForm
 from .._resamples.plan import Plan
-from ._base import Kernel, Shortcut
-from ._glm import glm_kernel
-from ._least_squares import least_squares_kernel
+from ._base import Kernel
+from ._base import Shortcut as Shortcut
 from ._metrics import metric_kernel
 from ._statistics import statistic_kernel
 from ._vectorized import vectorized_kernel
+from .linear._model import model_kernel, model_obstacle
 
 _FINDERS = (
     statistic_kernel,
-    least_squares_kernel,
-    glm_kernel,
+    model_kernel,
     metric_kernel,
     vectorized_kernel,
 )
 
 
-def find_kernel(
-    form: Form | None, plan: Plan, estimate: Array, *, shortcuts: bool = False
-) -> Kernel | Shortcut | None:
-    """A kernel for this target and plan that reproduces the estimate, if any.
-
-    With `shortcuts` it may draw in its own way, with the same law as the plan.
-    """
+def find_kernel(form: Form | None, plan: Plan, estimate: Array) -> Kernel | None:
+    """A kernel for this target and plan that reproduces the estimate, if any."""
     if form is None:
         return None
     with np.errstate(all="ignore"):
         for finder in _FINDERS:
             kernel = finder(form, plan)
             if kernel is not None and kernel.reproduces(estimate):
-                return (kernel.shortcut() if shortcuts else None) or kernel
+                return kernel
     return None
+
+
+def obstacle(form: Form, plan: Plan) -> str:
+    """Why `find_kernel` gives none for this form."""
+    if isinstance(form, ModelForm):
+        return model_obstacle(form, plan)
+    return "none computes this statistic under this scheme"

@@ -29,12 +29,17 @@ class Kernel:
     """What users see as ``engine_``."""
     tolerance: Array | float = 0.0
     """How far from the estimate the kernel's own may lie, beyond rounding."""
+    releases_lock = True
+    """Whether threads can share its work, which they cannot if that is mostly Python's."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
 
     def __call__(self, batch: Any) -> Array:
-        """The replicates, shape (resamples, k). A row with NaN is left to refitting."""
+        """The replicates, shape (resamples, k). A row with NaN is left to refitting.
+
+        A masked array can say that a term is missing, and needs no refit to show it.
+        """
         raise NotImplementedError
 
     def estimate(self) -> Array:
@@ -48,6 +53,10 @@ class Kernel:
         known = ~np.isnan(estimate)
         return bool(known.any() and close[known].all())
 
+    def under(self, plan: Plan) -> "Kernel | None":
+        """The same kernel for another plan, if that saves making and checking a new one."""
+        return None
+
     def shortcut(self) -> Shortcut | None:
         return None
 
@@ -55,3 +64,9 @@ class Kernel:
 def data_tolerance(X: Array) -> float:
     """A statistic near zero is compared on the scale of the data."""
     return 1e-10 * max(1.0, float(np.ptp(X)))
+
+
+def joined(pieces: list[Array]) -> Array:
+    """Consecutive replicates as one array, which keeps any masks."""
+    masked = any(np.ma.isMaskedArray(piece) for piece in pieces)
+    return np.ma.concatenate(pieces) if masked else np.concatenate(pieces)

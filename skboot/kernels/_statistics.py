@@ -4,16 +4,17 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from .._checks import Array
 from .._forms.base import Form, StatisticForm
-from .._forms.statistics.moments import Moments, MomentStatistic, pair_products
+from .._forms.statistics.moments import MomentStatistic
 from .._forms.statistics.order import OrderStatistic, QuantileStatistic
+from .._forms.statistics.sums import MomentSums
 from .._resamples.batch import Batch, RowBatch, Table, View
 from .._resamples.chunks import parts
 from .._resamples.plan import Plan
 from ._base import Kernel, Shortcut, data_tolerance
+from ._distinct import distinct_values
 
 SHORTCUTS_ABOVE = 1000
 """Up to this many rows the exact draws are quick enough."""
@@ -52,92 +53,38 @@ class StackKernel(_StatisticKernel):
 
 
 class MomentKernel(_StatisticKernel):
-    """Sums of powers of d = x - centre, where the centre is the data's mean.
-
-    With means over a resample, its mean is centre + mean(d), and its variance
-    mean(d^2) - mean(d)^2. Centring first keeps that difference from cancelling.
-    """
-
     name = "moments"
 
     def __init__(self, form: StatisticForm, statistic: MomentStatistic, plan: Plan) -> None:
         super().__init__(form, plan)
-        self.statistic = statistic
-        X, weights = self.arrays.X, self.arrays.weights
-        self.centre = X[0] + self.arrays.gather().mean(X[None] - X[0])[0, 0]
-        centred = X - self.centre
-        blocks = [centred]
-        if statistic.uses_var:
-            blocks.append(centred**2)
-        if statistic.uses_cov:
-            blocks.append(pair_products(centred))
-        if weights is not None:
-            blocks = [*(block * weights for block in blocks), weights]
-            if statistic.uses_var:
-                blocks.append(weights > 0)
-        self.cuts = np.cumsum([block.shape[1] for block in blocks])[:-1]
-        self.values = np.hstack(blocks)
-        self.table = plan.prepare(Table(self.values))
-        self.spread = (centred**2).mean(axis=0)
+        self.statistic, self.sums = statistic, MomentSums(statistic, self.arrays)
+        self.table = plan.prepare(Table(self.sums.values))
 
     def __call__(self, batch: RowBatch) -> Array:
-        # Random weights leave the number of rows as it is, but not their total.
-        count, total = (np.reshape(n, (-1, 1)) for n in (batch.sizes(), batch.masses()))
-        if self.plan.offers(View.WEIGHTS) and self.arrays.weights is not None:
-            count = (self.arrays.weights > 0).sum(axis=0)
-        moments = self._moments(batch.sums(self.table), count, total)
+        count, weights = None, self.arrays.weights
+        if self.plan.offers(View.WEIGHTS):
+            # Random weights leave the number of rows as it is, but not their total.
+            count = (
+                np.reshape(batch.sizes(), (-1, 1))
+                if weights is None
+                else (weights > 0).sum(0)
+            )
+        total = np.reshape(batch.masses(), (-1, 1))
+        moments = self.sums.moments(batch.sums(self.table), total, count)
         values = self.statistic.of(moments)
         # Where rounding could hide a zero, leave the resample to the exact path.
         if self.statistic.uses_var:
-            unsure = moments.var < 1e-9 * self.spread
+            unsure = moments.var < 1e-9 * self.sums.spread
             values[unsure.any(axis=1)] = np.nan
         if self.statistic.divides_by_mean:
-            unsure = np.abs(moments.mean) < 1e-9 * np.sqrt(self.spread)
+            unsure = np.abs(moments.mean) < 1e-9 * np.sqrt(self.sums.spread)
             values[unsure.any(axis=1)] = np.nan
         return values
 
-    def _moments(self, sums: Array, count: Array | int, total: Array | int) -> Moments:
-        blocks = np.split(sums, self.cuts, axis=1)
-        if self.arrays.weights is not None:
-            if self.statistic.uses_var:
-                counted = blocks.pop()
-                count = count if self.plan.offers(View.WEIGHTS) else counted
-            total = blocks.pop()
-            total = np.where(total > 1e-12 * self.arrays.weights.max(), total, np.nan)
-        shift = blocks[0] / total
-        var = blocks[1] / total - shift**2 if self.statistic.uses_var else None
-        cov = blocks[2] / total - pair_products(shift) if self.statistic.uses_cov else None
-        return Moments(count, self.centre + shift, var, cov)
-
     def shortcut(self) -> Shortcut | None:
-        """Where few rows are distinct, draw a count for each distinct one."""
-        n = len(self.values)
-        if n <= SHORTCUTS_ABOVE or len(np.unique(self.values[:: n // 512, 0])) > n // 32:
+        if len(values := self.sums.values) <= SHORTCUTS_ABOVE:
             return None
-        if (pools := self.plan.pools()) is None or len(pools) > n // 256:
-            return None
-        distinct = []
-        for rows, drawn in pools:
-            own, kind = self.values[rows], np.zeros(len(rows), dtype=np.intp)
-            for column in own.T:
-                codes, uniques = pd.factorize(column)
-                kind = pd.factorize(kind * len(uniques) + codes)[0]
-                if kind.max() > max(1, min(len(rows) // 32, 256)):
-                    return None
-            _, first, times = np.unique(kind, return_index=True, return_counts=True)
-            distinct.append((drawn, times / len(rows), own[first]))
-        return Shortcut("distinct_values", partial(self._sample, distinct))
-
-    def _sample(
-        self, distinct: list[tuple[int, Array, Array]], size: int, rng: np.random.Generator
-    ) -> Array:
-        sums = np.sum([rng.multinomial(m, p, size) @ own for m, p, own in distinct], 0)
-        count = sum(m for m, _, _ in distinct)
-        moments = self._moments(sums, count, count)
-        if moments.var is not None:
-            moments.var[moments.var < 1e-12 * self.spread] = 0
-        moments.mean[np.abs(moments.mean) < 1e-12 * np.abs(self.centre)] = 0
-        return self.statistic.of(moments)
+        return distinct_values(self.plan, values, Table(values), self.sums.rounded)
 
 
 class OrderKernel(_StatisticKernel):

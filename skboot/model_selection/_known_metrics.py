@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -21,6 +20,7 @@ from .._data.originals import containers_for
 from .._data.terms import name_of
 from .._forms.metrics import RANKING_METRICS, MetricForm
 from .._resamples.computable import NoEstimate
+from ..targets.scikit_learn._metrics import metric_form, named_metric
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,15 @@ class Metric:
     function: Callable[..., Any]
     sign: float
     keywords: dict[str, Any]
-    name: str | None
-    """The function's name in scikit-learn, if it is that function at its defaults."""
+    options: dict[str, Any]
+    """Those of the keywords that its name stands for."""
     n_classes: int = 0
     """The classes without which it means nothing."""
 
     @classmethod
     def of(cls, metric: Any, y: Any) -> Metric:
         function, sign, keywords = (
-            _named(metric) if isinstance(metric, str) else (metric, 1, {})
+            named_metric(metric) if isinstance(metric, str) else (metric, 1, {})
         )
         if not callable(function) or hasattr(function, "set_score_request"):
             raise TypeError(
@@ -46,15 +46,15 @@ class Metric:
             )
         own = name_of(function)
         own = own if getattr(metrics, own, None) is function else ""
-        name = own if own and not keywords else None
+        options = dict(keywords)
         classes = np.unique(y) if own and y.ndim == 1 else np.empty(0)
         # Say what the classes are, since a resample may lack one.
         if own == "log_loss" and len(classes):
             keywords["labels"] = classes
-        if name in ("precision_score", "recall_score", "f1_score"):
+        if own in ("precision_score", "recall_score", "f1_score") and not options:
             keywords["zero_division"] = np.nan
         needed = len(classes) if own in (*RANKING_METRICS, "balanced_accuracy_score") else 0
-        return cls(name_of(metric), function, sign, keywords, name, needed)
+        return cls(name_of(metric), function, sign, keywords, options, needed)
 
     def scorer(
         self, given: tuple[Any, Any], arrays: tuple[Any, Any], weights: Array | None
@@ -120,43 +120,5 @@ class Metric:
         return self.sign * float(value)
 
     def form(self, y: Any, predictions: Sequence[Any], data: Data) -> MetricForm | None:
-        if self.name is None or y.ndim > 1:
-            return None
-        columns = [p[:, 1] if p.shape[1:] == (2,) else p for p in predictions]
-        if any(column.ndim > 1 for column in columns):
-            return None
-        table = np.column_stack([y, *columns])
-        if table.dtype.kind not in "biuf":  # Labels are coded in their sorted order.
-            labelled = all(column.dtype.kind in "OUS" for column in columns)
-            coded = np.unique(table.astype(str) if labelled else y, return_inverse=True)[1]
-            table = (
-                coded.reshape(table.shape)
-                if labelled
-                else np.column_stack([coded, *columns])
-            )
-        table = table.astype(float)
-        return MetricForm(self.name, table[:, 0], table[:, 1:], data.weights, self.sign)
-
-
-def _named(label: str) -> tuple[Any, float, dict[str, Any]]:
-    name, keywords = label.removeprefix("neg_"), {}
-    stem, _, suffix = name.rpartition("_")
-    if suffix in ("macro", "micro", "weighted", "samples"):
-        name, keywords["average"] = stem, suffix
-        stem, _, suffix = name.rpartition("_")
-    if suffix in ("ovr", "ovo"):
-        name, keywords["multi_class"] = stem, suffix
-    for candidate in (name, f"{name}_score", f"{name}_loss"):
-        function = getattr(metrics, candidate, None)
-        if inspect.isfunction(function) and _takes_truth_first(function):
-            return function, -1 if label.startswith("neg_") else 1, keywords
-    raise ValueError(
-        f"metric={label!r} is not a metric of scikit-learn. Pass a name such as "
-        "'accuracy', 'roc_auc' or 'mean_squared_error', or a function."
-    )
-
-
-def _takes_truth_first(function: Callable[..., Any]) -> bool:
-    """`sklearn.metrics` has other functions too: its `auc` is the area under any curve."""
-    first = next(iter(inspect.signature(function).parameters), None)
-    return first in ("y_true", "labels_true", "y1")
+        form = metric_form(self.function, self.options, y, predictions, data.weights)
+        return form and replace(form, sign=self.sign)

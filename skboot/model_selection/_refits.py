@@ -10,9 +10,12 @@ from .._analysis.runner import Job, run_checked
 from .._checks import Array, check_integer
 from .._data.arguments import make_data
 from .._data.dataset import Data
+from .._forms.base import Form
 from .._notes import Note
+from .._process import one_blas_thread
 from .._resamples.computable import Computable
 from .._resamples.seeds import check_seed, model_seed
+from ..kernels import find_kernel
 from ..schemes._independent import IndependentPlan
 from ..targets.scikit_learn._refit import Refitter
 
@@ -34,8 +37,10 @@ class Refits:
         self.notes: list[Note] = [*self.data.notes, *self.refitter.review(self.plan)]
         self.n_failed = 0
 
-    def replicates(self, target: Computable) -> Array:
-        job = Job(self.plan, target, self.seed, raises=self.options.raises)
+    def replicates(self, target: Computable, form: Form | None = None) -> Array:
+        with one_blas_thread(form is not None):
+            kernel = find_kernel(form, self.plan, target.estimate)
+        job = Job(self.plan, target, self.seed, kernel, raises=self.options.raises)
         outcome = run_checked(job, self.options.n_resamples, self.options)
         self.notes += failure_notes(outcome, lost=1.0)
         self.n_failed = outcome.n_failed

@@ -1,5 +1,6 @@
 """Feature selection by stability over resamples."""
 
+from contextlib import suppress
 from copy import deepcopy
 from typing import Any, ClassVar, Self
 
@@ -13,9 +14,11 @@ from .._checks import Array, check_between
 from .._data.dataset import Data
 from .._data.numbers import column_names
 from .._data.terms import unique_names
+from .._forms.base import Form
+from .._forms.preprocessing.features import NoForm
 from .._notes import warn_once
 from .._process import leaves_process_unchanged
-from .._resamples.computable import Computable
+from .._resamples.computable import Computable, NoEstimate
 from .._stored import Stored
 from ..estimators._delegation import ROUTED
 from ..inference._quantiles import average
@@ -23,6 +26,7 @@ from ..targets.scikit_learn._columns import Columns, Tracer
 from ..targets.scikit_learn._linear import is_sparse
 from ..targets.scikit_learn._refit import Refitter
 from ..targets.scikit_learn._structure import is_search, unwrap
+from ..targets.scikit_learn.algebra._form import Description
 from ._refits import Refits
 
 
@@ -38,7 +42,7 @@ class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator
     threshold : float, default=0.8
         The least share of resamples in which a feature must be chosen.
     n_resamples : int, default=100
-    on_failure, n_jobs, random_state, progress
+    on_failure, engine, n_jobs, random_state, progress
         As in `BootstrapVariance`.
 
     Attributes
@@ -61,6 +65,7 @@ class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator
     """
 
     __metadata_request__fit: ClassVar = ROUTED
+    engine = "auto"  # For a pickle of format 1, which has none.
 
     def __init__(
         self,
@@ -69,6 +74,7 @@ class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator
         threshold: float = 0.8,
         n_resamples: int = 100,
         on_failure: str = "warn",
+        engine: str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         progress: bool | str = "auto",
@@ -77,6 +83,7 @@ class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator
         self.threshold = threshold
         self.n_resamples = n_resamples
         self.on_failure = on_failure
+        self.engine = engine
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.progress = progress
@@ -103,7 +110,9 @@ class BootstrapSelector(Stored, SelectorMixin, MetaEstimatorMixin, BaseEstimator
             sample_weight=sample_weight,
             params=params,
         )
-        frequency = average(refits.replicates(_Chosen(refits.refitter, refits.data)))
+        chosen = _Chosen(refits.refitter, refits.data)
+        form = chosen.form() if refits.options.engine == "auto" else None
+        frequency = average(refits.replicates(chosen, form))
         warn_once(refits.notes)
         validate_data(self, refits.data.X, skip_check_array=True)
         self.estimator_ = refits.refitter.fitted
@@ -136,7 +145,18 @@ class _Chosen(Computable):
     def fit(self, data: Data, seed: int) -> Any:
         return self.refitter.fit(data, seed).model
 
+    def form(self) -> Form | None:
+        with suppress(NoForm):
+            description = Description(self.refitter, fixed_design=False)
+            return description.form(read=self._choices, k=len(self.inputs))
+        return None
+
     def terms(self, fit: Any, data: Data) -> Array:
+        return self._choices(fit, None)
+
+    def _choices(self, fit: Any, free: Array | None) -> Array:
+        if free is not None:
+            raise NoEstimate("The solver decides among collinear columns.")
         steps, last = unwrap(fit)
         names = Tracer().trace(steps, Columns(self.inputs)).names
         if names is None or not set(names) <= set(self.inputs):

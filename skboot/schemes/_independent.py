@@ -10,7 +10,8 @@ from .._notes import Symptom
 from .._resamples.batch import Batch
 from .._resamples.plan import Plan, Principle
 from ._base import Model, Scheme
-from ._uniform import TILED_FROM, TiledBatch, tiled_chunk_size, uniform
+from ._tiles import TiledBatch, suits_tiles, tiled_chunk_size
+from ._uniform import uniform
 from ._unit_plan import DrawnUnitsPlan
 from ._units import UnitBatch
 
@@ -37,15 +38,18 @@ class IndependentPlan(DrawnUnitsPlan):
         super().__init__(data, name)
         units = self.units
         self.drawn = units.stratum_sizes
-        plain = units.codes is None and units.stratum is None
-        self.tiled = plain and data.n >= TILED_FROM
-        self.chunk_size = (
-            tiled_chunk_size(data.n) if self.tiled else self.chunk_for(units.count)
-        )
+        self.tiled = suits_tiles(units)
+        self.chunk_size = self.chunk_for(units.count)
+
+    def chunks(self, start: int, stop: int) -> list[tuple[int, int]]:
+        if not self.tiled:
+            return super().chunks(start, stop)
+        step = tiled_chunk_size(self.n_units, stop - start)
+        return [(at, min(step, stop - at)) for at in range(start, stop, step)]
 
     def draw(self, start: int, size: int, rng: np.random.Generator) -> Batch:
         if self.tiled:
-            return TiledBatch(self.data, size, rng)
+            return TiledBatch(self.data, self.units, size, rng)
         return UnitBatch(self.data, self.units, self._draw_units(size, rng))
 
     def _draw_units(self, size: int, rng: np.random.Generator) -> Array:

@@ -16,10 +16,11 @@ from .._data.numbers import numeric_columns
 from .._notes import Note
 from .._resamples.batch import ResponseBatch, Table, View
 from .._resamples.chunks import PIECE, parts
-from .._resamples.plan import Influence, Principle
+from .._resamples.plan import Influence, Principle, SamplingUnits
 from .._resamples.stack import Arrays, Stack
 from ..exceptions import ReliabilityWarning
 from ._base import Model, Scheme
+from ._tiles import TILED_FROM
 from ._uniform import signs, uniform
 from ._unit_plan import UnitPlan
 from ._units import Units
@@ -166,6 +167,8 @@ class WildPlan(ErrorPlan):
         name = f"wild bootstrap ({multiplier.title()})"
         super().__init__(data, name, fitted, residuals, kind)
         self.multiplier = multiplier
+        if data.n >= TILED_FROM:  # On fewer rows a seed keeps its draws.
+            self.chunk_size = min(self.chunk_for(self.n_units), 256)
 
     def draw(self, start: int, size: int, rng: np.random.Generator) -> ResponseBatch:
         return _Errors(self, MULTIPLIERS[self.multiplier](rng, (size, self.n_units)))
@@ -179,6 +182,10 @@ class WildPlan(ErrorPlan):
 
     def sums(self, draws: Array, table: Table) -> Array:
         return table.weigh(draws)
+
+    def sampling_units(self) -> SamplingUnits:
+        wild = self.fitted, self.residuals
+        return SamplingUnits(self.units.codes, self.units.count, None, wild)
 
 
 class _Errors(ResponseBatch):
@@ -195,12 +202,10 @@ class _Errors(ResponseBatch):
         return replace(self.data.copy(), y=y)
 
     def stack(self, part: slice, arrays: Arrays) -> Stack:
-        y, units = self.fitted + self.plan.noise(self.draws[part]), self.plan.units
-        if units.codes is None:
-            return replace(arrays.gather(), y=y)
-        rows = units.rows(np.arange(units.count))
-        stack = arrays.gather(rows[None], ends=np.cumsum(units.sizes)[None])
-        return replace(stack, y=y[:, rows])
+        return replace(arrays.gather(), y=self.fitted + self.plan.noise(self.draws[part]))
+
+    def unit_draws(self, part: slice) -> Array:
+        return self.draws[part]
 
 
 def _unequal_variance(data: Data, fitted: Array, residuals: Array) -> bool:

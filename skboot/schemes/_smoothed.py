@@ -75,7 +75,7 @@ class SmoothedPlan(IndependentPlan):
     def __init__(self, data: Data, values: Array, kinds: Array, h: float) -> None:
         super().__init__(data, f"smoothed bootstrap (bandwidth {h:.3g})")
         self.views = View.NONE if _is_labelled(data) else View.VALUES
-        self.chunk_size = self.chunk_for(values.size)
+        self.tiled, self.chunk_size = False, self.chunk_for(values.size)
         self.kinds = kinds
         self.centres = np.empty_like(values)
         self.roots = []
@@ -96,4 +96,7 @@ class SmoothedPlan(IndependentPlan):
         return ValueBatch(self.data, values, rows)
 
     def pools(self) -> None:
+        return None
+
+    def sampling_units(self) -> None:
         return None

@@ -5,8 +5,8 @@ import numpy as np
 from .._checks import Array
 from .._data.dataset import Data
 from .._notes import Note
-from .._resamples.batch import Table, View
-from .._resamples.plan import Plan
+from .._resamples.batch import Table, View, totals_by
+from .._resamples.plan import Plan, SamplingUnits
 from ._leave_out import LeaveOutPlan
 from ._units import Units
 
@@ -41,9 +41,7 @@ class UnitPlan(Plan):
 
     def unit_influence(self, influence: Array) -> Array:
         if self.units.codes is not None:
-            totals = np.zeros((self.units.count, influence.shape[1]))
-            np.add.at(totals, self.units.codes, influence)
-            influence = totals
+            influence = totals_by(self.units.codes, self.units.count, Table(influence))
         if self.units.stratum is None:
             return influence
         return self._centred(influence[None, self.units.by_stratum])[0]
@@ -73,3 +71,6 @@ class DrawnUnitsPlan(UnitPlan):
 
     def stacked_rows(self) -> int | None:
         return super().stacked_rows() if self.units.codes is None else None
+
+    def sampling_units(self) -> SamplingUnits | None:
+        return SamplingUnits(self.units.codes, self.units.count, self.units.stratum)

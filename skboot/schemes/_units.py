@@ -5,11 +5,10 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from .._checks import Array
 from .._data.dataset import Data
-from .._resamples.batch import CountBatch, RowBatch, Table, tally
+from .._resamples.batch import CountBatch, RowBatch, Table, tally, totals_by
 from .._resamples.chunks import KEPT, parts
 from .._resamples.stack import Arrays, Stack
 
@@ -62,7 +61,9 @@ class Units:
         """The units, one stratum after another."""
         if self.stratum is None:
             return np.arange(self.count)
-        return np.argsort(self.stratum, kind="stable")
+        # NumPy sorts small integers by counting, which is many times quicker.
+        small = self.stratum.astype(np.min_scalar_type(len(self.stratum_sizes)))
+        return np.argsort(small, kind="stable")
 
     def strata(self) -> list[Array]:
         """The units of each stratum. Without strata, there is one that holds them all."""
@@ -99,12 +100,7 @@ class Units:
         """The table with one row for each unit, unless that is too large to keep."""
         if self.codes is None or self.count * table.width > max(KEPT, table.n * 32):
             return table
-        totals = np.zeros((self.count, table.width))
-        for part in parts(self.n, table.width, KEPT // 8):
-            present, codes = np.unique(self.codes[part], return_inverse=True)
-            marks = (np.ones(len(codes)), (codes, np.arange(len(codes))))
-            totals[present] += sparse.csr_array(marks) @ table.tile(part)
-        return UnitTable(totals)
+        return UnitTable(totals_by(self.codes, self.count, table))
 
     def grouped(self, most: int, rng: np.random.Generator) -> Units:
         """These units, dealt at random into about `most` clusters within strata."""
@@ -142,17 +138,20 @@ class UnitBatch(RowBatch):
         self.units = units
         self.draws = draws
 
-    def rows(self, i: int) -> Array:
-        return self.units.rows(self.draws[i])
-
-    def matrix(self, part: slice) -> Array:
+    def drawn(self, part: slice) -> Array:
         return self.draws[part]
 
+    def rows(self, i: int) -> Array:
+        return self.units.rows(self.drawn(slice(i, i + 1))[0])
+
+    def matrix(self, part: slice) -> Array:
+        return self.drawn(part)
+
     def resample(self, i: int) -> Data:
-        return self.units.take(self.data, self.draws[i])
+        return self.units.take(self.data, self.drawn(slice(i, i + 1))[0])
 
     def stack(self, part: slice, arrays: Arrays) -> Stack:
-        draws = self.draws[part]
+        draws = self.drawn(part)
         if self.units.codes is None:
             return arrays.gather(draws)
         ends = np.cumsum(self.units.sizes[draws], axis=1)
@@ -162,7 +161,10 @@ class UnitBatch(RowBatch):
         return arrays.gather(rows, real=None if real.all() else real, ends=ends)
 
     def counts(self, part: slice) -> Array:
-        return self.units.spread(tally(self.draws[part], self.units.count))
+        return self.units.spread(self.unit_draws(part))
+
+    def unit_draws(self, part: slice) -> Array:
+        return tally(self.draws[part], self.units.count)
 
     def sums(self, table: Table) -> Array:
         if self.units.codes is not None and not isinstance(table, UnitTable):

@@ -57,6 +57,8 @@ class Target(Computable):
     missing_hint = "Pass strata= to keep rare categories in every resample."
     """The remedy to give when some resamples lack a term."""
     keeps_infinity = True
+    no_kernel = "only built-in statistics, metrics and linear models have one"
+    """Why `form` gave none, to follow "there is no kernel, because"."""
     runs_users_code = False
     """Whether the data pass through code of which we can assume nothing."""
     _labelling: Labelling | None = None
@@ -84,6 +86,10 @@ class Target(Computable):
     def form(self, fixed_design: bool = False) -> Form | None:
         """Its mathematics, if known. With `fixed_design`, only y will be resampled."""
         return None
+
+    def is_near_a_kernel(self) -> bool:
+        """Whether it would have a kernel but for some step or setting."""
+        return False
 
     def rehearse(self, plan: Plan) -> None:
         """Before rows are resampled: find out by trial what refitting must allow for."""

@@ -1,5 +1,8 @@
 """A kernel changes the time and nothing else."""
 
+from functools import partial
+from unittest import mock
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -8,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn import metrics
 from sklearn.base import clone
 from sklearn.linear_model import (
     LinearRegression,
@@ -16,7 +20,7 @@ from sklearn.linear_model import (
     Ridge,
 )
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+from sklearn.preprocessing import SplineTransformer, StandardScaler
 from statsmodels.datasets import longley
 
 from skboot import (
@@ -27,6 +31,7 @@ from skboot import (
     Samples,
 )
 from skboot.model_selection import bootstrap_metric
+from skboot.model_selection._score_target import ScoreTarget
 from skboot.schemes import Bayesian, MOutOfN, Sectioning, Smoothed, Subsample
 from skboot.statistics import Quantile, TrimmedMean, Vectorized
 
@@ -264,12 +269,60 @@ def test_metrics(metric, seed, weighted, digits, label):
 @pytest.mark.parametrize("metric", METRICS)
 def test_metrics_need_no_call_for_each_resample(metric, monkeypatch):
     calls = []
-    from skboot.model_selection._score_target import ScoreTarget
-
     monkeypatch.setattr(ScoreTarget, "fit", lambda *arguments: calls.append(1))
     y = np.arange(200) % 2
     bootstrap_metric(y, np.arange(200) % 3 % 2, metric, **FEW)
     assert not calls
+
+
+OF_CLASSES = ["f1_macro", "precision_weighted", "recall_micro", "jaccard_macro", "accuracy"]
+OF_CLASSES += [
+    "matthews_corrcoef",
+    "cohen_kappa",
+    "balanced_accuracy",
+    partial(metrics.balanced_accuracy_score, adjusted=True),
+    partial(metrics.cohen_kappa_score, weights="quadratic"),
+    partial(metrics.fbeta_score, beta=2, average="weighted"),
+]
+OF_NUMBERS = ["neg_root_mean_squared_error", "mean_absolute_percentage_error"]
+OF_NUMBERS += ["root_mean_squared_log_error", "mean_gamma_deviance", "explained_variance"]
+OF_NUMBERS += ["mean_poisson_deviance", partial(metrics.mean_pinball_loss, alpha=0.9)]
+
+
+@pytest.mark.parametrize("metric", [*OF_CLASSES, *OF_NUMBERS, "log_loss"])
+@settings(seeded, max_examples=4)
+@given(seeds, st.booleans(), st.booleans())
+def test_metrics_of_several_classes_and_other_losses(metric, seed, weighted, rare):
+    rng = np.random.default_rng(seed)
+    y = rng.gamma(3, size=90)
+    predictions = {name: y * rng.gamma(9, 1 / 9, 90) for name in "ab"}
+    if metric not in OF_NUMBERS:
+        names, cuts = np.array(list("wxyz")), [2, 3, np.sort(y)[-2] if rare else 4]
+        y = names[np.digitize(y, cuts)]
+        predictions = {k: names[np.digitize(p, cuts)] for k, p in predictions.items()}
+    if metric == "log_loss":
+        predictions = rng.dirichlet([1] * 4, 90)
+    options = {"random_state": seed, "interval": "t", **FEW}
+    options["sample_weight"] = rng.uniform(0.5, 2, 90) if weighted else None
+    fast = bootstrap_metric(y, predictions, metric, **options)
+    slow = bootstrap_metric(y, predictions, metric, engine="refit", **options)
+    assert_allclose(fast.replicates, slow.replicates, atol=1e-10)
+    if not rare:
+        with mock.patch.object(ScoreTarget, "fit", side_effect=MemoryError):
+            bootstrap_metric(y, predictions, metric, **options)
+
+
+def test_a_large_confusion_matrix_is_drawn_by_its_cells():
+    rng = np.random.default_rng(0)
+    y = rng.integers(3, size=4200)
+    guesses = np.where(rng.random(4200) < 0.7, y, rng.integers(3, size=4200))
+    fast, slow = (
+        bootstrap_metric(
+            y, guesses, "f1_macro", n_resamples=500, engine=engine, random_state=0
+        )
+        for engine in ("auto", "refit")
+    )
+    assert stats.ks_2samp(fast.replicates[:, 0], slow.replicates[:, 0]).pvalue > 0.001
 
 
 @pytest.mark.parametrize(
@@ -298,9 +351,9 @@ def test_longley_loses_no_accuracy():
     agree(pairs, "least_squares", data.exog, data.endog, tolerance=1e-6)
 
 
-def test_fixed_preprocessing_uses_the_kernel_only_when_x_is_fixed():
+def test_splines_use_the_kernel_only_when_x_is_fixed():
     X, y = regression()
-    model = make_pipeline(PolynomialFeatures(include_bias=False), StandardScaler(), Ridge())
+    model = make_pipeline(SplineTransformer(n_knots=3), StandardScaler(), Ridge())
     agree(ResidualBootstrapRegressor(model, random_state=0, **FEW), "least_squares", X, y)
     assert BootstrapVariance(model, **FEW).fit(X, y).engine_ == "refit"
 
@@ -315,7 +368,6 @@ class Shrunk(LinearRegression):
         Shrunk(),
         LinearRegression(positive=True),
         Ridge(solver="sag"),
-        LogisticRegression(class_weight="balanced"),
         LogisticRegression(solver="liblinear"),
         LogisticRegression(max_iter=1),
     ],

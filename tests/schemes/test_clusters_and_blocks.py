@@ -7,7 +7,10 @@ from scipy import signal, stats
 from sklearn.linear_model import LinearRegression
 
 from skboot import BlockBootstrap, BootstrapVariance, Samples, optimal_block_length
+from skboot._data.arguments import make_data
+from skboot._resamples.batch import Table
 from skboot.exceptions import ReliabilityWarning
+from skboot.schemes._independent import IndependentPlan
 from skboot.schemes._uniform import signs, uniform
 
 pytestmark = pytest.mark.filterwarnings("ignore:With only . (clusters|blocks)")
@@ -63,13 +66,45 @@ def test_draws_are_uniform_and_independent(n):
     )
 
 
-@pytest.mark.parametrize("n", [4096, 4097, 5000])
-def test_tiled_draws_are_uniform_multinomial_and_unordered(n):
-    rows = np.array(drawn_rows(n, 300, 0))
+@pytest.mark.parametrize(
+    ("n", "count"), [(4096, 300), (4097, 300), (5000, 300), (4200, 3300)]
+)
+def test_tiled_draws_are_uniform_multinomial_and_unordered(n, count):
+    rows = np.array(drawn_rows(n, count, 0))
     assert stats.chisquare(np.bincount(rows.ravel(), minlength=n)).pvalue > 1e-3
-    assert_allclose(rows.mean(axis=1).std(), (n / 12) ** 0.5, rtol=se_tolerance(300))
+    assert_allclose(rows.mean(axis=1).std(), (n / 12) ** 0.5, rtol=se_tolerance(count))
     assert abs(np.corrcoef(rows[:, 1:].ravel(), rows[:, :-1].ravel())[0, 1]) < 4 / n**0.5
     assert stats.kstest(rows[:, 0] / n, "uniform").pvalue > 1e-3
+
+
+def test_tiled_draws_keep_the_size_of_each_stratum():
+    strata = (np.arange(4500) % 9 > 0) * 1 + (np.arange(4500) == 7)
+    rows = np.array(drawn_rows(4500, 200, 0, fit={"strata": strata}))
+    assert (strata[rows] == np.sort(strata)).all()
+    assert stats.chisquare(np.bincount(rows.ravel(), minlength=4500)).pvalue > 1e-3
+    assert abs(np.corrcoef(rows[:, 501:-1].ravel(), rows[:, 500:-2].ravel())[0, 1]) < 0.06
+
+
+@pytest.mark.parametrize("count", [9, 3201])
+@pytest.mark.parametrize("wide", [False, True])
+@pytest.mark.parametrize("design", ["rows", "strata", "clusters"])
+def test_tiled_sums_and_counts_are_those_of_the_rows(design, wide, count):
+    X = np.random.default_rng(0).normal(size=(4400, 2))
+    labels = {
+        "rows": {},
+        "strata": {"strata": np.arange(4400) % 3},
+        "clusters": {"groups": np.arange(4400) % 4150},
+    }[design]
+    plan = IndependentPlan(make_data(X, **labels))
+    batch = plan.draw(*plan.chunks(0, count)[0], np.random.default_rng(0))
+    table = Table(np.c_[X, X**2] if wide else np.c_[X[:, 0], np.full(4400, 2)])
+    for i in (0, batch.size - 1):
+        rows = batch.rows(i)
+        assert_allclose(batch.sums(plan.prepare(table))[i], table.values[rows].sum(axis=0))
+        assert_array_equal(
+            batch.counts(slice(i, i + 1))[0], np.bincount(rows, minlength=4400)
+        )
+        assert np.broadcast_to(batch.sizes(), batch.size)[i] == len(rows)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -190,7 +190,7 @@ def _branches(step: Any, columns: Columns) -> list[tuple[str, Any, Columns, int 
     for name, branch, selection in step.transformers_:
         where = step.output_indices_[name]
         with quietly():  # Older versions warn of the remainder's type.
-            names = _selected(columns.names or [], step, selection)
+            names = selected_names(columns.names or [], step, selection)
         if branch != "drop" and names:
             marked = columns.flipped, columns.components, columns.anonymous
             flipped, components, anonymous = (each & set(names) for each in marked)
@@ -199,7 +199,7 @@ def _branches(step: Any, columns: Columns) -> list[tuple[str, Any, Columns, int 
     return branches
 
 
-def _selected(names: list[str], step: Any, selection: Any) -> list[str]:
+def selected_names(names: list[str], step: Any, selection: Any) -> list[str]:
     """A selection by name is by the names that the step saw, which may not be ours."""
     seen = list(getattr(step, "feature_names_in_", names))
     if isinstance(selection, slice):

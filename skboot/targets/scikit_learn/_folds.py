@@ -41,13 +41,22 @@ def splits_inside(model: Any) -> bool:
     """Whether the model has a `cv` that a splitter of ours can replace."""
     if not _has_cv(model):
         return False
-    version = tuple(int(part) for part in sklearn.__version__.split(".")[:2])
-    return not isinstance(model, TargetEncoder) or version >= (1, 9)
+    return not isinstance(model, TargetEncoder) or version_of_scikit_learn() >= (1, 9)
+
+
+def version_of_scikit_learn() -> tuple[int, ...]:
+    return tuple(int(part) for part in sklearn.__version__.split(".")[:2])
 
 
 def _has_cv(model: Any) -> bool:
     """A repeated splitter has a `cv` too, but is no estimator."""
     return hasattr(model, "fit") and not isinstance(vars(model).get("cv", ""), str)
+
+
+def has_folds_by_default(model: Any) -> bool:
+    """Whether, in one of scikit-learn's own, ``cv=None`` is known to mean five folds."""
+    ridge = isinstance(model, RidgeCV | RidgeClassifierCV)
+    return type(model).__name__.endswith("CV") and not ridge
 
 
 def takes_groups(cv: Any) -> bool:
@@ -141,6 +150,10 @@ class CopiesTogether:
                 self.provenance.record(positions[train])
             yield train, test
 
+    def split_whole(self, y: Array) -> Iterator[Split]:
+        """The splits of the whole resample, by a splitter that does not read X."""
+        return self._split(y, y, self.provenance.subsets[0])
+
     def identities(self, X: Any, y: Any) -> Array:
         """A code for each row, which its copies share."""
         known = self.provenance
@@ -160,7 +173,8 @@ class CopiesTogether:
         )
         if known.origin is not None and positions is None:
             warnings.warn(_LOST_CLUSTERS, LeakageWarning, stacklevel=1)
-        unit = self.identities(X, y) if clusters is None else clusters
+        unit = known.by_value(X, y) if positions is None else known.source[positions]
+        unit = unit if clusters is None else clusters
         units, first = np.unique(unit, return_index=True)
         if clusters is not None and getattr(cv, "n_splits", 0) > len(units):
             cv = copy(cv)

@@ -1,4 +1,4 @@
-"""Recognizing the scikit-learn models that have a `LinearForm`."""
+"""Recognizing kinds of scikit-learn model: linear, sparse, unpenalized or random."""
 
 from typing import Any
 
@@ -10,17 +10,11 @@ from sklearn.impute import SimpleImputer
 from sklearn.linear_model import (
     LinearRegression,
     LogisticRegression,
-    PoissonRegressor,
     QuantileRegressor,
-    Ridge,
 )
 from sklearn.pipeline import FeatureUnion, Pipeline
 
-from ..._data.dataset import Data
-from ..._data.numbers import as_floats
-from ..._forms.linear import LinearForm
-from .._estimable import dense_design
-from ._structure import active_steps, nested, transform
+from ._structure import active_steps, nested
 
 _BLIND_TO_Y = (
     Pipeline,
@@ -28,9 +22,11 @@ _BLIND_TO_Y = (
     FeatureUnion,
     FrozenEstimator,
     SimpleImputer,
+    preprocessing.Binarizer,
     preprocessing.FunctionTransformer,
     preprocessing.MaxAbsScaler,
     preprocessing.MinMaxScaler,
+    preprocessing.Normalizer,
     preprocessing.OneHotEncoder,
     preprocessing.OrdinalEncoder,
     preprocessing.PolynomialFeatures,
@@ -40,12 +36,6 @@ _BLIND_TO_Y = (
 )
 
 _LINEAR = ("sklearn.linear_model", "sklearn.svm")
-
-_KNOWN_PARAMETERS = {
-    "alpha", "C", "class_weight", "copy_X", "dual", "fit_intercept",
-    "intercept_scaling", "l1_ratio", "max_iter", "multi_class", "n_jobs", "penalty",
-    "positive", "random_state", "solver", "tol", "verbose", "warm_start",
-}  # fmt: skip
 
 
 def plain_steps(model: Any) -> tuple[list[Any], Any]:
@@ -106,49 +96,3 @@ def _has_exact_zeros(model: Any) -> bool:
     coefficients = getattr(model, "coef_", None)
     foreign = not type(model).__module__.startswith("sklearn.")
     return foreign and isinstance(coefficients, np.ndarray) and not coefficients.all()
-
-
-def linear_form(model: Any, data: Data, fixed_design: bool) -> LinearForm | None:
-    steps, last = plain_steps(model)
-    if data.params or data.row_params or (settings := _settings(last, data)) is None:
-        return None
-    X, scaler = data.X, None
-    if steps and fixed_design and is_fixed(steps):
-        X = transform(steps, data.copy().X)
-    elif [type(step) for step in steps] == [preprocessing.StandardScaler]:
-        scaler = steps[0].with_mean, steps[0].with_std
-        if data.weights is not None:
-            return None
-    elif steps:
-        return None
-    if (design := dense_design(X)) is None:
-        return None
-    y = data.y
-    if isinstance(last, LogisticRegression):
-        y = np.asarray(y) == last.classes_[1]
-    return LinearForm(
-        design, as_floats(y), data.weights, last.fit_intercept, scaler=scaler, **settings
-    )
-
-
-def _settings(model: Any, data: Data) -> dict[str, Any] | None:
-    """The penalty and family, if the model is of an exact type that we know."""
-    kind = type(model)
-    if kind not in (LinearRegression, Ridge, LogisticRegression, PoissonRegressor):
-        return None
-    params = model.get_params()
-    if set(params) - _KNOWN_PARAMETERS or params.get("positive"):
-        return None
-    if kind is LinearRegression:
-        return {}
-    if kind is PoissonRegressor:
-        return {"penalty": float(model.alpha), "family": "poisson", "averaged": True}
-    if kind is Ridge:
-        alphas = np.unique(model.alpha)
-        exact = model.solver in ("auto", "cholesky", "svd") and len(alphas) == 1
-        return {"penalty": float(alphas[0])} if exact else None
-    plain = model.class_weight is None and params.get("multi_class") != "multinomial"
-    smooth = model.solver in ("lbfgs", "newton-cg", "newton-cholesky")
-    if not (plain and smooth) or is_sparse(model) or len(model.classes_) != 2:
-        return None
-    return {"penalty": 0.0 if model.penalty is None else 1 / model.C, "family": "binomial"}

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ..._checks import Array
 from ..._data.numbers import as_floats
+from ..._forms.model import Identification
 from .._estimable import dense_design, null_direction
 
 
@@ -56,6 +57,14 @@ class IdentificationCheck:
         if self.anchored:
             lost |= self._unanchored(X, names) & self.anchored
         return lost
+
+    def rules(self, labels: list[str | None]) -> Identification:
+        """The same check for a kernel, whose terms have these labels."""
+        sets = self.varying, self.indicators, self.anchored
+        varying, indicators, anchored = (
+            np.array([label in each for label in labels]) for each in sets
+        )
+        return Identification(varying, indicators, anchored, self.mimicked)
 
     def _unanchored(self, X: Any, names: list[str]) -> set[str | None]:
         chosen = [j for j, name in enumerate(names) if name in self.indicators]

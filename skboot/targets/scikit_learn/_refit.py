@@ -18,7 +18,14 @@ from ..._notes import Note
 from ..._process import quietly
 from ..._resamples.plan import Plan
 from ...exceptions import LeakageWarning
-from ._folds import own_splitter, protect, splits_inside, takes_groups, unprotected
+from ._folds import (
+    has_folds_by_default,
+    own_splitter,
+    protect,
+    splits_inside,
+    takes_groups,
+    unprotected,
+)
 from ._levels import keep_levels
 from ._likeness import same_fit
 from ._linear import draws_at_random
@@ -98,7 +105,7 @@ class Refitter:
         """
         grouped = self._grouped()
         for part in [part for part in self.splitting if part not in grouped]:
-            if not is_foreign(part) and part.cv is not None:
+            if not is_foreign(part) and (part.cv is not None or has_folds_by_default(part)):
                 continue
             trial = self._rehearsal([*grouped, part])
             if trial is not None and self._is_full_fit(trial):

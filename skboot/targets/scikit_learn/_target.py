@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copy import deepcopy
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -17,7 +18,8 @@ from ..._data.dataset import Data
 from ..._data.numbers import as_floats, column_names
 from ..._data.terms import apply_statistic
 from ..._forms.design import Design
-from ..._forms.linear import LinearForm, least_squares
+from ..._forms.model import ModelForm, least_squares
+from ..._forms.preprocessing.features import NoForm
 from ..._notes import Note
 from ..._process import quietly
 from ..._resamples.computable import Diverged
@@ -38,7 +40,6 @@ from ._components import components_of, reorder
 from ._linear import (
     is_sparse,
     is_unpenalized,
-    linear_form,
 )
 from ._parameters import (
     ATTRIBUTES,
@@ -55,6 +56,8 @@ from ._separation import separated_in
 from ._structure import counterparts, is_search, transform, unwrap
 from ._support import moved_only_by, thin_coefficients
 from ._weights import every_weight_name
+from .algebra._form import CoefficientTerms, Description
+from .algebra._objectives import MODELS
 
 
 class ModelTarget(BaseModelTarget):
@@ -79,7 +82,7 @@ class ModelTarget(BaseModelTarget):
             self.label += f" in {type(self.fitted).__name__}"
         self.inputs = column_names(data.X)
         self.unpenalized = hasattr(self.last, "coef_") and is_unpenalized(self.last)
-        self._forms: dict[bool, LinearForm | None] = {}
+        self._forms: dict[tuple[bool, bool], ModelForm | None] = {}
         self.lost_rank = self.selects = False
         self.identification: IdentificationCheck | None = None
         self.matcher: ValueMatcher | None = None
@@ -93,15 +96,13 @@ class ModelTarget(BaseModelTarget):
             attribute = None
         self.statistic = statistic
         self.reader: ParameterReader | None = None
-        full = Fit(
-            self.fitted, self._design(Fit(self.fitted), data) if self.unpenalized else None
-        )
+        full = Fit(self.fitted)
         if isinstance(self.last, linear_model.LinearRegression):
-            self._check_rank(full.design)
+            self._check_rank(self.design)
         if attribute is None:
             self.name_statistic(self._read_statistic(full.model))
         else:
-            self._name_parameters(attribute, full)
+            self._name_parameters(attribute)
         self.estimate = self.terms(full, data)
         self._add_notes()
 
@@ -117,7 +118,7 @@ class ModelTarget(BaseModelTarget):
             "statistic=lambda model: model.predict(X_new)."
         )
 
-    def _name_parameters(self, attribute: str, full: Fit) -> None:
+    def _name_parameters(self, attribute: str) -> None:
         y = self.data.y
         outputs = ["y"] if y is None else column_names(y, "y")
         intercept = attribute == "coef_" and has_intercept(self.last)
@@ -134,12 +135,10 @@ class ModelTarget(BaseModelTarget):
             )
         self.grid, self.names = grid, grid.names()
         self.selects = reader.tracer.selects or is_sparse(self.last)
-        if features.anonymous and ValueMatcher.suits(
-            design := self._design(full, self.data), features
-        ):
-            self.matcher = ValueMatcher(design, features, self._makers())
+        if features.anonymous and ValueMatcher.suits(self.design, features):
+            self.matcher = ValueMatcher(self.design, features, self._makers())
         if attribute == "coef_" and not self.unpenalized and features.names:
-            design = self._design(full, self.data)
+            design = self.design
             if design is not None and design.shape[1] == len(features.names):
                 self.identification = IdentificationCheck(design, features.names, intercept)
 
@@ -261,13 +260,21 @@ class ModelTarget(BaseModelTarget):
             values = np.where(np.isclose(values, other, rtol=1e-7), values, np.nan)
         return values
 
+    @cached_property
+    def design(self) -> Any:
+        """That of the full fit."""
+        steps, data = self.steps, self.data
+        return as_design(transform(steps, data.copy().X if steps else data.X))
+
     def _design(self, fit: Fit, data: Data) -> Any:
-        """What the last model was fitted to, as floats or a sparse matrix."""
+        """What the last model was fitted to."""
+        if fit.model is self.fitted and data is self.data:
+            return self.design
         design = fit.design
         if design is None or fit.model.steps[-1][1] is not unwrap(fit.model)[1]:
             steps = unwrap(fit.model)[0]
             design = transform(steps, data.copy().X if steps else data.X)
-        return design.tocsr() if sparse.issparse(design) else dense_design(design)
+        return as_design(design)
 
     def _rows_to_check(
         self, fit: Fit, last: Any, data: Data
@@ -277,8 +284,7 @@ class ModelTarget(BaseModelTarget):
         full = singular is not None and last.rank_ == last.n_features_in_
         if full and last.singular_[-1] > 1e-7 * last.singular_[0]:
             return None
-        ready = fit.model is self.fitted
-        design = fit.design if ready else self._design(fit, data)
+        design = self._design(fit, data)
         if design is None or (X := dense_design(design)) is None:
             return None
         weights, y = data.total_weights, np.asarray(data.y)
@@ -286,15 +292,48 @@ class ModelTarget(BaseModelTarget):
             X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
         return X, y, weights
 
-    def form(self, fixed_design: bool = False) -> LinearForm | None:
-        return self._linear(fixed_design) if self.statistic is None else None
+    def form(self, fixed_design: bool = False) -> ModelForm | None:
+        return self._form(fixed_design, with_terms=True)
 
-    def _linear(self, fixed_design: bool) -> LinearForm | None:
-        fixed_design = fixed_design and bool(self.steps)
-        if fixed_design not in self._forms:
-            form = linear_form(self.fitted, self.data, fixed_design)
-            self._forms[fixed_design] = None if self.lost_rank else form
-        return self._forms[fixed_design]
+    def is_near_a_kernel(self) -> bool:
+        return type(self.last) in MODELS
+
+    def _form(self, fixed_design: bool, with_terms: bool) -> ModelForm | None:
+        """Unless `with_terms`, its terms are the coefficients, whatever the statistic."""
+        key = fixed_design and bool(self.steps), with_terms and self.statistic is not None
+        if key not in self._forms:
+            try:
+                self._forms[key] = self._described(*key)
+            except NoForm as reason:
+                self._forms[key], self.no_kernel = None, str(reason)
+        return self._forms[key]
+
+    def _described(self, fixed_design: bool, with_statistic: bool) -> ModelForm:
+        description = Description(self.refitter, fixed_design)
+        if self.lost_rank or description.last is not self.last:
+            raise NoForm(f"the coefficients of {self.label} are not those that it finds")
+        if with_statistic and self.reader is None:
+            return description.form(self.design, self._replica_terms, len(self.names))
+        form = description.form(self.design)
+        if self.reader is None:
+            return form
+        features = self.reader.features(self.steps, self.last, self.inputs)
+        width = form.fit.coefficients.shape[2]
+        labels = [None] * form.intercept + list(
+            features.filled(width - form.intercept).names or ()
+        )
+        if self.identification is not None:
+            form.identification = self.identification.rules(labels)
+        if with_statistic or (labels != self.grid.columns and self.statistic is None):
+            places = np.arange(form.fit.coefficients.size).reshape(-1, width) * 1.0
+            places = Grid(self.grid.rows, labels, places).aligned(self.grid).ravel()
+            form.read = CoefficientTerms(np.nan_to_num(places, nan=-1).astype(np.intp))
+        return form
+
+    def _replica_terms(self, model: Any, free: Array | None) -> Array:
+        if free is None:
+            return self.aligner.align(self._read_statistic(model))
+        return self._statistic_terms(model, unwrap(model)[1], free)
 
     def check_reweighting(self) -> None:
         every_weight_name(self.refitter.template)
@@ -310,7 +349,7 @@ class ModelTarget(BaseModelTarget):
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         if not is_regressor(self.fitted):
             return super().residuals(data, kind)
-        linear = least_squares(self._linear(fixed_design=True))
+        linear = least_squares(self._form(fixed_design=True, with_terms=False))
         linear = linear or least_squares_stand_in(self.fitted, self.data)
         fitted = self._predict(data, data)
         return adjusted_residuals(data, kind, fitted, linear, self._predict, self.seed)
@@ -325,7 +364,7 @@ class ModelTarget(BaseModelTarget):
         design = None
         if hasattr(self.last, "coef_"):
             with suppress(Exception):  # A user's model may take any input at all.
-                design = self._design(Fit(self.fitted), self.data)
+                design = self.design
         if design is None or design.shape != (self.data.n, np.shape(self.last.coef_)[-1]):
             return super().thin_terms()
         thin = thin_coefficients(self.last, design, self.data)
@@ -386,3 +425,8 @@ class ModelTarget(BaseModelTarget):
 
     def _is_rough(self, left_out: Replicates, df: float) -> bool:
         return not self.selects and super()._is_rough(left_out, df)
+
+
+def as_design(X: Any) -> Any:
+    """Floats or a sparse matrix, or None if it is not numeric."""
+    return X.tocsr() if sparse.issparse(X) else dense_design(X)

@@ -17,6 +17,7 @@ from ..._data.numbers import as_floats
 from ..._data.terms import apply_statistic, unique_names
 from ..._forms.design import Design
 from ..._forms.linear import LinearForm
+from ..._forms.model import Fits, ModelForm, Objective
 from ..._notes import Note
 from ..._process import quietly
 from ..._resamples.computable import Diverged, NoEstimate
@@ -87,6 +88,7 @@ class StatsmodelsTarget(BaseModelTarget):
                 raise NoEstimate(SEPARATED)
             own.params[own.diverging] = np.nan
         self._check_reproduces(own.params, params)
+        self.coefficients = own.coefficients
         if statistic is None:
             self.names = unique_names([*names, "alpha"][: len(params)])
             self.estimate = np.where(np.isnan(own.params), np.nan, params)
@@ -203,23 +205,27 @@ class StatsmodelsTarget(BaseModelTarget):
     def model_in(self, fit: _Fit) -> Array:
         return fit.coefficients
 
-    def form(self, fixed_design: bool = False) -> LinearForm | None:
-        return self._linear if self.statistic is None else None
+    def form(self, fixed_design: bool = False) -> ModelForm | None:
+        return self._form if self.statistic is None else None
 
     @cached_property
-    def _linear(self) -> LinearForm | None:
+    def _form(self) -> ModelForm | None:
         data, family = self.data, self.keywords.get("family")
-        canonical = {"binomial": "Logit", "poisson": "Log"}
+        fit = Fits(self.coefficients[None, None])
         if self.label in ("OLS", "WLS"):
-            return LinearForm(data.X, as_floats(data.y), data.weights, False)
+            linear = LinearForm(data.X, as_floats(data.y), data.weights, False)
+            return ModelForm(linear, Objective(), False, fit)
         link = {"Logit": "Logit", "Poisson": "Log"}.get(self.label)
         link = link if family is None else type(family.link).__name__
-        if self.family not in ("binomial", "poisson") or link != canonical[self.family]:
+        if (self.family, link) not in (("binomial", "Logit"), ("poisson", "Log")):
             return None
         offset = data.row_params.get("offset", np.zeros(data.n))
         offset = offset + np.log(data.row_params.get("exposure", 1))
-        y = _proportions(data)[:, None]
-        return LinearForm(data.X, y, self._row_weights(data), False, 0, self.family, offset)  # type: ignore[arg-type]
+        linear = LinearForm(
+            data.X, _proportions(data)[:, None], self._row_weights(data), False
+        )
+        objective = Objective("poisson" if link == "Log" else "binomial", slack=0.1)
+        return ModelForm(linear, objective, False, fit, offset if offset.any() else None)
 
     def check_reweighting(self) -> None:
         if self.label not in ("OLS", "WLS", "GLM"):
@@ -236,8 +242,8 @@ class StatsmodelsTarget(BaseModelTarget):
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         if self.label not in ("OLS", "WLS"):
             return super().residuals(data, kind)
-        form = self._linear
-        assert form is not None
+        assert self._form is not None
+        form = self._form.linear
         form = form if data is self.data else replace(form, y=as_floats(data.y))
         fitted = form.y - form.residuals
         return adjusted_residuals(data, kind, fitted, form, self._predict, self.seed)

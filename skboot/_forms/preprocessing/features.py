@@ -1,0 +1,74 @@
+"""The fixed features of the rows: products of centred columns and of indicators."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import Array
+from .learned import Learned
+
+Feature = tuple[int, ...]
+"""The factors whose product it is, in order. With none it is the constant, `ONE`."""
+ONE: Feature = ()
+MOST_PRODUCTS = 5000
+
+
+class NoForm(Exception):
+    """Some part of a model is beyond the algebra. The message names it, for the user."""
+
+
+class Features:
+    """Holds each distinct factor once, and multiplies them only when asked."""
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+        self.factors: list[Array] = []
+        self.counts = Learned()
+        """How often each row occurs in each resample: (b, n)."""
+        self.totals: dict[Feature, Learned] = {}
+        """Each resample's sums of those features whose sums were asked for."""
+        self._by_hash: dict[int, int] = {}
+        self._vanishes: dict[Feature, bool] = {}
+
+    def add(self, values: Array) -> Feature:
+        """A feature of one factor: floats, or booleans for an indicator."""
+        index = self._by_hash.setdefault(hash(values.tobytes()), len(self.factors))
+        if index == len(self.factors) or not np.array_equal(self.factors[index], values):
+            index = len(self.factors)
+            self.factors.append(values)
+        return (index,)
+
+    def product(self, a: Feature, b: Feature) -> Feature | None:
+        """None if it is zero in every row. An indicator is its own square."""
+        more = [i for i in b if i not in a or self.factors[i].dtype != bool]
+        feature = tuple(sorted([*a, *more]))
+        if len(set(feature)) > 1 and feature not in self._vanishes:
+            if len(self._vanishes) > MOST_PRODUCTS:
+                raise NoForm("the steps make too many products of columns")
+            self._vanishes[feature] = not self.values(feature).any()
+        return None if self._vanishes.get(feature) else feature
+
+    def total(self, feature: Feature) -> Learned:
+        return self.totals.setdefault(feature, Learned())
+
+    def values(self, feature: Feature, rows: slice | Array = slice(None)) -> Array:
+        if not feature:
+            return np.broadcast_to(True, self.n)[rows]
+        values = self.factors[feature[0]][rows]
+        for index in feature[1:]:
+            values = values * self.factors[index][rows]
+        return values
+
+
+class FeatureMatrix:
+    """Some features side by side. Its rows are computed as they are read."""
+
+    def __init__(self, features: Features, columns: Sequence[Feature]) -> None:
+        self.features, self.columns = features, columns
+        self.shape = (features.n, len(columns))
+
+    def __getitem__(self, rows: slice | Array) -> Array:
+        tile = np.empty((len(self.columns), len(self.features.values(ONE, rows))))
+        for values, feature in zip(tile, self.columns):
+            values[:] = self.features.values(feature, rows)
+        return tile.T

@@ -1,0 +1,105 @@
+"""Gram matrices from counts, and solving with them.
+
+A resample that holds row i N_i times has the Gram matrix ::
+
+    G = sum_i N_i w_i z_i z_i'
+
+which is linear in the counts. So one matrix product, of the counts (b, n) with a table of
+the rows' outer products (n, q (q + 1) / 2), gives the G of b resamples at once.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Array
+from .._data.numbers import generic_vector
+from .batch import Table
+from .chunks import CHUNK, KEPT, parts
+
+NARROW = 48
+"""Up to this many columns, a table of the rows' outer products pays for itself."""
+
+
+class OuterProducts(Table):
+    """For each row: the upper triangle of w z z', and then any `others`.
+
+    It is kept if it is small. Otherwise it is made again a tile at a time.
+    """
+
+    def __init__(self, Z: Array, weights: Array, others: Table | None = None) -> None:
+        self.Z, self.weights = Z, weights
+        self.others = others or Table(np.empty((len(Z), 0)))
+        self.n, self.q = Z.shape
+        self.upper = np.triu_indices(self.q)
+        self.width = len(self.upper[0]) + self.others.width
+        self.kept = None
+        if self.q <= NARROW and self.n * self.width <= KEPT:
+            self.kept = self.tile(slice(None))
+
+    def tile(self, rows: slice | Array) -> Array:
+        if self.kept is not None:
+            return self.kept[rows]
+        Z = np.ascontiguousarray(self.Z[rows].T)
+        weighted, at = Z * self.weights[rows], 0
+        tile = np.empty((self.width, Z.shape[1]))
+        for j in range(self.q):
+            np.multiply(Z[j:], weighted[j], out=tile[at : at + self.q - j])
+            at += self.q - j
+        tile[at:] = self.others.tile(rows).T
+        return tile.T
+
+    def weigh(self, counts: Array) -> Array:
+        counts = np.asarray(counts, dtype=float)
+        if self.kept is not None:
+            return counts @ self.kept
+        if self.q <= NARROW and len(counts) >= 8:
+            pieces = parts(self.n, self.width, CHUNK // 2)
+            return np.sum([counts[:, rows] @ self.tile(rows) for rows in pieces], axis=0)
+        grams = [self._gram(row)[self.upper] for row in counts]
+        pieces = parts(self.n, self.others.width)
+        others = np.sum([counts[:, r] @ self.others.tile(r) for r in pieces], axis=0)
+        return np.hstack([grams, others])
+
+    def _gram(self, counts: Array) -> Array:
+        drawn, gram = np.flatnonzero(counts), np.zeros((self.q, self.q))
+        for part in parts(len(drawn), self.q, CHUNK):
+            rows = drawn[part]
+            scaled = self.Z.take(rows, axis=0)
+            scaled *= np.sqrt(counts[rows] * self.weights[rows])[:, None]
+            gram += scaled.T @ scaled
+        return gram
+
+    @cached_property
+    def _positions(self) -> Array:
+        positions = np.empty((self.q, self.q), dtype=np.intp)
+        positions[self.upper] = positions.T[self.upper] = np.arange(len(self.upper[0]))
+        return positions
+
+    def grams(self, counts: Array) -> Array:
+        return self.split(self.weigh(counts))[0]
+
+    def quadratic(self, matrices: Array) -> Array:
+        """w z'Mz for each row and each symmetric M: (b, n), from (b, q, q)."""
+        if self.kept is None:
+            return self.weights * np.einsum("biq,iq->bi", self.Z @ matrices, self.Z)
+        i, j = self.upper
+        return matrices[:, i, j] * np.where(i == j, 1, 2) @ self.kept[:, : len(i)].T
+
+    def split(self, sums: Array) -> tuple[Array, Array]:
+        """The Gram matrices, and the sums of the others."""
+        return sums.take(self._positions, axis=1), sums[:, len(self.upper[0]) :]
+
+
+def solve(matrices: Array, vectors: Array) -> tuple[Array, Array]:
+    """Solve each system, and say which are too near singular to be trusted.
+
+    The shapes are (b, q, q) and (b, q, columns). The matrices are near the identity
+    unless a resample has lost a direction, which two fixed probes reveal at no extra
+    factorization.
+    """
+    b, q, _ = matrices.shape
+    probes = np.broadcast_to(generic_vector(2 * q).reshape(q, 2), (b, q, 2))
+    right = np.concatenate([vectors, probes], axis=2)
+    solved = np.linalg.solve(matrices + 1e-13 * np.eye(q), right)
+    return solved[..., :-2], ~(np.abs(solved[..., -2:]).max(axis=(1, 2)) < 1e5)

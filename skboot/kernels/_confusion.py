@@ -1,0 +1,121 @@
+"""Every metric of a confusion matrix, from its margins and its diagonal."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._forms.metrics import MetricForm
+from .._resamples.batch import ComputedTable
+
+
+class Tallies(NamedTuple):
+    """The weight of each class's rows: (b, models or 1, classes)."""
+
+    true: Array
+    predicted: Array
+    hits: Array
+    distance: Array
+    """For a weighted kappa, the sum of its weights over the rows: (b, models)."""
+
+
+class Margins(ComputedTable):
+    """For each row: marks of its class, of each model's, and of each model's hits."""
+
+    def __init__(self, form: MetricForm) -> None:
+        self.form, self.models = form, form.predictions.shape[1]
+        count = int(max(form.y.max(), form.predictions.max())) + 1
+        binary = form.options.get("average") == "binary"
+        self.classes = np.array([form.options["positive"]]) if binary else np.arange(count)
+        self.power = _kappa_power(form)
+        self.n = len(form.y)
+        self.width = (1 + 2 * self.models) * len(self.classes) + self.models * bool(
+            self.power
+        )
+
+    def tile(self, rows: slice | Array) -> Array:
+        y, p = self.form.y[rows, None], self.form.predictions[rows]
+        true, predicted = y[..., None] == self.classes, p[..., None] == self.classes
+        marks = np.concatenate([true, predicted, true & predicted], axis=1, dtype=float)
+        values = marks.reshape(len(y), -1)
+        if self.power:
+            values = np.hstack([values, np.abs(y - p) ** self.power])
+        return (
+            values if self.form.weights is None else values * self.form.weights[rows, None]
+        )
+
+    def split(self, sums: Array) -> Tallies:
+        cut = self.width - self.models * bool(self.power)
+        marks = sums[:, :cut].reshape(len(sums), -1, len(self.classes))
+        marks = np.where(marks > 1e-12 * self.total.max(), marks, 0)
+        true, predicted, hits = np.split(marks, [1, 1 + self.models], axis=1)
+        return Tallies(true, predicted, hits, sums[:, cut:])
+
+    @cached_property
+    def full(self) -> Tallies:
+        return self.split(self.total[None])
+
+
+def _kappa_power(form: MetricForm) -> int:
+    return {"linear": 1, "quadratic": 2}.get(str(form.options.get("weights")), 0)
+
+
+def confusion_metric(form: MetricForm, own: Tallies, full: Tallies) -> Array:
+    """Shape (b, models). It is NaN where the loss of a class leaves a choice to be made."""
+    if form.name in ("matthews_corrcoef", "cohen_kappa_score"):
+        return _agreement(form, own, full)
+    average = form.options.get("average", "macro")
+    top, bottom = _fraction(form, own)
+    if average in ("binary", "micro"):
+        top, bottom = top.sum(axis=2), bottom.sum(axis=2)
+        return np.where(_fraction(form, full)[1].any(axis=2), top / bottom, 0)
+    # scikit-learn counts 0 / 0 as 0, and that is kept for a class that always has it.
+    ratios = np.where(_fraction(form, full)[1] > 0, top / bottom, 0)
+    if average == "weighted":
+        return np.where(own.true > 0, ratios * own.true, 0).sum(axis=2) / own.true.sum(
+            axis=2
+        )
+    balanced = form.name == "balanced_accuracy_score"
+    counted = full.true + (not balanced) * full.predicted > 0
+    mean = (ratios * counted).sum(axis=2) / counted.sum(axis=2)
+    if form.options.get("adjusted"):
+        mean = 1 - (1 - mean) / (1 - 1 / counted.sum(axis=2))
+    return np.where(_lacks_a_class(own, full), np.nan, mean)
+
+
+def _fraction(form: MetricForm, tallies: Tallies) -> tuple[Array, Array]:
+    """The numerator and denominator of each class's own score."""
+    true, predicted, hits, _ = tallies
+    if form.name == "jaccard_score":
+        return hits, true + predicted - hits
+    if form.name == "precision_score":
+        return hits, predicted
+    if form.name in ("recall_score", "balanced_accuracy_score"):
+        return hits, true + 0 * predicted
+    squared = form.options.get("beta", 1.0) ** 2
+    return (1 + squared) * hits, squared * true + predicted
+
+
+def _lacks_a_class(own: Tallies, full: Tallies) -> Array:
+    lost = (full.true > 0) & (own.true == 0) | (full.predicted > 0) & (own.predicted == 0)
+    return lost.any(axis=2)
+
+
+def _agreement(form: MetricForm, own: Tallies, full: Tallies) -> Array:
+    """Both compare the share of hits with that of labels that were paired by chance."""
+    total = own.true.sum(axis=2, keepdims=True)
+    true, predicted = own.true / total, own.predicted / total
+    if power := _kappa_power(form):
+        codes = np.arange(true.shape[2])
+        chance = (true @ np.abs(codes[:, None] - codes) ** power * predicted).sum(axis=2)
+        kappa = 1 - own.distance / total[..., 0] / chance
+        return np.where(_lacks_a_class(own, full), np.nan, kappa)
+    chance = (true * predicted).sum(axis=2)
+    room = 1 - chance
+    if form.name == "matthews_corrcoef":
+        room = np.sqrt((1 - (true**2).sum(axis=2)) * (1 - (predicted**2).sum(axis=2)))
+    excess = own.hits.sum(axis=2) / total[..., 0] - chance
+    return excess / np.where(room > 1e-7, room, np.nan)

@@ -1,0 +1,110 @@
+"""The gradients and Hessians of a generalized linear model, for many resamples at once."""
+
+from __future__ import annotations
+
+from copy import copy
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..._checks import Array
+from ..._forms.model import ModelForm, Objective
+from ..._resamples.chunks import PIECE, parts
+from ..._resamples.gram import OuterProducts
+from ._coordinates import Coordinates
+from ._families import Family
+from ._sample import Sample
+
+
+class Likelihood:
+    """The penalized log likelihoods of b resamples, as functions of coordinates.
+
+    Those have the shape (b, free outputs, r). With means mu and variances v::
+
+        gradient = B'Z' diag(N w) (y - mu) - P u
+        Hessian = B'Z' diag(N w v) Z B + P
+    """
+
+    def __init__(
+        self, form: ModelForm, family: Family, coordinates: Coordinates, sample: Sample
+    ) -> None:
+        assert sample.counts is not None
+        self.form, self.family = form, family
+        self.mass = _mass(form, coordinates.objective, sample.counts)
+        """N w, with any class weights: (b, n)."""
+        self.total = self.mass.sum(axis=1, dtype=float)
+        self.bases = coordinates.bases(sample)
+        self.penalties = coordinates.penalties(self.total)
+
+    def take(self, which: Array) -> Likelihood:
+        own = copy(self)
+        own.mass, own.total = self.mass[which], self.total[which]
+        own.bases = None if self.bases is None else self.bases[which]
+        own.penalties = self.penalties[which] if len(self.penalties) > 1 else self.penalties
+        return own
+
+    def in_basis(self, at: Array) -> Array:
+        """B u: (b, free outputs, q)."""
+        return at if self.bases is None else at @ self.bases.transpose(0, 2, 1)
+
+    def from_basis(self, vectors: Array) -> Array:
+        """B'v: (b, free outputs, r)."""
+        return vectors if self.bases is None else vectors @ self.bases
+
+    def gradient(self, at: Array, precision: type = float) -> Array:
+        """It works on a tile of rows at a time, which stays in a core's cache."""
+        Z, family = self.form.linear.Z, self.family
+        points: Array = (family.contrasts @ self.in_basis(at)).astype(precision)
+        total = np.zeros(points.shape)
+        for rows in parts(len(Z), points.shape[0] * points.shape[1] + Z.shape[1], PIECE):
+            tile: Array = Z[rows].astype(precision, copy=False)
+            residuals = self._means(points, tile, rows)
+            np.subtract(family.y[:, rows].astype(precision), residuals, out=residuals)
+            residuals *= self.mass[:, None, rows].astype(precision, copy=False)
+            total += (residuals.reshape(-1, len(tile)) @ tile).reshape(points.shape)
+        return self.from_basis(family.contrasts.T @ total) - at @ self.penalties
+
+    def _means(self, points: Array, tile: Array, rows: slice | Array) -> Array:
+        predictor = points.reshape(-1, tile.shape[1]) @ tile.T
+        if self.form.offset is not None:
+            predictor += self.form.offset[rows].astype(tile.dtype)
+        return self.family.mean(predictor.reshape(*points.shape[:2], -1))
+
+    def information(
+        self, at: Array, products: OuterProducts, rows: slice | Array = slice(None)
+    ) -> Array:
+        """Z' diag(N w v) Z, of the products' rows: (b, outputs, outputs, q, q)."""
+        b, outputs, _ = at.shape
+        means = self._means(self.family.contrasts @ self.in_basis(at), products.Z, rows)
+        blocks = np.empty((b, outputs, outputs, products.q, products.q))
+        for k, m in combinations_with_replacement(range(outputs), 2):
+            variances = self.mass[:, rows] * self.family.covariance(means, k, m)
+            blocks[:, k, m] = blocks[:, m, k] = products.grams(variances)
+        return blocks
+
+    def hessians(self, information: Array, added: Array) -> Array:
+        """B'IB, with (b, r, r) `added` for each output, as one matrix a resample."""
+        if self.bases is not None:
+            bases = self.bases[:, None, None]
+            information = bases.swapaxes(-1, -2) @ information @ bases
+        _, outputs, _, r, _ = information.shape
+        blocks = information + np.eye(outputs)[:, :, None, None] * added[:, None, None]
+        return blocks.swapaxes(2, 3).reshape(-1, outputs * r, outputs * r)
+
+
+def _mass(form: ModelForm, objective: Objective, counts: Array) -> Array:
+    """A resample that lacks a class gets none, which leaves it to refitting."""
+    weights, factors = form.linear.weights, objective.class_weights
+    mass = counts if weights is None else counts * weights
+    if not form.n_classes:
+        return mass
+    classes = form.linear.y[:, 0].astype(np.intp)
+    members = (classes[:, None] == np.arange(form.n_classes)).astype(mass.dtype)
+    sizes = (mass @ members).astype(float)
+    complete = sizes.all(axis=1, keepdims=True)
+    if isinstance(factors, str):
+        sizes = sizes if factors == "by weights" else (counts @ members).astype(float)
+        factors = np.divide(sizes.mean(axis=1, keepdims=True), np.where(complete, sizes, 1))
+    if factors is not None:
+        return mass * (factors * complete).take(classes, axis=1)
+    return mass if complete.all() else mass * complete

@@ -1,0 +1,91 @@
+"""Recognizing scikit-learn's metrics, by name or as functions, and giving their forms."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn import metrics
+
+from ..._checks import Array
+from ..._forms.metrics import AVERAGED_METRICS, CONFUSION_METRICS, MetricForm
+
+_OPTIONS = {
+    **dict.fromkeys(AVERAGED_METRICS, ("average", "pos_label", "beta", "zero_division")),
+    "balanced_accuracy_score": ("adjusted",),
+    "cohen_kappa_score": ("weights",),
+    "mean_pinball_loss": ("alpha",),
+}
+"""The keywords that a form can carry."""
+
+
+def metric_form(
+    function: Callable[..., Any],
+    keywords: dict[str, Any],
+    y: Array,
+    predictions: Sequence[Array],
+    weights: Array | None,
+) -> MetricForm | None:
+    """None unless it is scikit-learn's own, or a partial of that, of one output."""
+    if isinstance(function, partial) and not function.args:
+        keywords, function = {**function.keywords, **keywords}, function.func
+    name, options = getattr(function, "__name__", ""), dict(keywords)
+    if getattr(metrics, name, None) is not function or y.ndim > 1:
+        return None
+    if set(options) - set(_OPTIONS.get(name, ())):
+        return None
+    columns = [c for p in predictions if (c := _one_column(name, y, p)) is not None]
+    if len(columns) < len(predictions):
+        return None
+    table = np.column_stack([y, *columns])
+    labelled = all(column.dtype.kind in "OUS" for column in columns)
+    if labelled or name in CONFUSION_METRICS:
+        labels, codes = np.unique(
+            table.astype(str) if labelled else table, return_inverse=True
+        )
+        table = codes.reshape(table.shape)
+        if name in AVERAGED_METRICS and options.setdefault("average", "binary") == "binary":
+            positive = options.get("pos_label", 1)
+            found = np.flatnonzero(labels == (str(positive) if labelled else positive))
+            options["positive"] = found[0] if len(found) else -1
+        if options.get("average", "macro") not in ("binary", "micro", "macro", "weighted"):
+            return None
+    elif table.dtype.kind not in "biuf":
+        table = np.column_stack([np.unique(y, return_inverse=True)[1], *columns])
+    table = table.astype(float)
+    return MetricForm(name, table[:, 0], table[:, 1:], weights, options=options)
+
+
+def _one_column(name: str, y: Array, predictions: Array) -> Array | None:
+    """Of two classes' probabilities the second's, and for the log loss each row's own."""
+    if predictions.ndim == 1 or predictions.shape[1:] == (2,):
+        return predictions if predictions.ndim == 1 else predictions[:, 1]
+    if name != "log_loss" or predictions.ndim > 2:
+        return None
+    return predictions[np.arange(len(y)), np.unique(y, return_inverse=True)[1]]
+
+
+def named_metric(label: str) -> tuple[Any, float, dict[str, Any]]:
+    """The function, the sign and the keywords that a name such as "f1_macro" stands for."""
+    name, keywords = label.removeprefix("neg_"), {}
+    stem, _, suffix = name.rpartition("_")
+    if suffix in ("macro", "micro", "weighted", "samples"):
+        name, keywords["average"] = stem, suffix
+        stem, _, suffix = name.rpartition("_")
+    if suffix in ("ovr", "ovo"):
+        name, keywords["multi_class"] = stem, suffix
+    for candidate in (name, f"{name}_score", f"{name}_loss"):
+        function = getattr(metrics, candidate, None)
+        if inspect.isfunction(function) and _takes_truth_first(function):
+            return function, -1 if label.startswith("neg_") else 1, keywords
+    raise ValueError(
+        f"metric={label!r} is not a metric of scikit-learn. Pass a name such as "
+        "'accuracy', 'roc_auc' or 'mean_squared_error', or a function."
+    )
+
+
+def _takes_truth_first(function: Callable[..., Any]) -> bool:
+    """`sklearn.metrics` has other functions too: its `auc` is the area under any curve."""
+    first = next(iter(inspect.signature(function).parameters), None)
+    return first in ("y_true", "labels_true", "y1")

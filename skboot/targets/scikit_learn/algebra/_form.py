@@ -1,0 +1,135 @@
+"""From a fitted model to its form: the steps, the objective, the tuning and the terms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.feature_selection import SelectFromModel
+
+from ...._checks import Array
+from ...._data.numbers import as_floats
+from ...._forms.linear import LinearForm
+from ...._forms.model import Fits, ModelForm, PenaltyPath, Search, coefficient_terms
+from ...._forms.preprocessing.composed import Preprocessing
+from ...._forms.preprocessing.features import Features, NoForm
+from ...._process import quietly
+from ...._resamples.chunks import KEPT
+from .._linear import is_fixed, plain_steps
+from .._refit import Refitter
+from .._structure import transform
+from ._composition import check_known, through
+from ._inputs import Inputs, Ledger
+from ._objectives import PATHS, check_model, objective_of
+from ._replicas import ModelTerms, Replicas
+from ._tuning import SEARCHES, path_of, search_of
+
+ReadModel = Callable[[Any, Array | None], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientTerms:
+    """A `ModelForm.read` that picks coefficients. A position of -1 stands for 0."""
+
+    positions: Array
+
+    def __call__(self, fits: Fits) -> Array:
+        terms = coefficient_terms(fits)[:, self.positions]
+        terms[:, self.positions < 0] = 0
+        return terms
+
+
+class Description:
+    """The parts of a fitted model that has a form. Making it raises `NoForm` otherwise."""
+
+    def __init__(self, refitter: Refitter, fixed_design: bool) -> None:
+        self.refitter, self.data = refitter, refitter.data
+        self.steps, self.last = plain_steps(refitter.fitted)
+        self.search = self.last if type(self.last) in SEARCHES else None
+        if self.search is not None:
+            inner, self.last = plain_steps(getattr(self.search, "best_estimator_", None))
+            if inner and self.steps:
+                raise NoForm("there are steps both before the search and inside it")
+            self.steps += inner
+        if type(self.last) is SelectFromModel and not self.last.prefit:
+            self.last = self.last.estimator_
+        check_model(self.last)
+        self.fixed = not self.steps or (fixed_design and is_fixed(self.steps))
+        if not self.fixed:
+            check_known(self.steps)
+        if self.data.params or self.data.row_params:
+            raise NoForm("the model is given fit parameters")
+        if refitter.routing.routed and (self.search or not self.fixed):
+            raise NoForm("the weights go by metadata routing")
+
+    def form(
+        self, design: Any = None, read: ReadModel | None = None, k: int = 0
+    ) -> ModelForm:
+        """`design` is the steps' output, if that is at hand. `read` gives k terms."""
+        data, last = self.data, self.last
+        if design is None:
+            design = transform(self.steps, data.copy().X if self.steps else data.X)
+        if sparse.issparse(design) and np.prod(design.shape) > 2 * KEPT:
+            raise NoForm("the design is sparse, and too large to be made dense")
+        ledger, steps = Ledger(Features(data.n)), None
+        if not self.fixed:
+            with quietly():  # The full fit has already warned.
+                steps = self._preprocessing(design, ledger, reports=read is not None)
+        classes = getattr(last, "classes_", None)
+        y = data.y if classes is None else np.searchsorted(classes, np.ravel(data.y))
+        objective = objective_of(last, classes, sparse.issparse(design))
+        if steps is not None and steps.entries:
+            if not steps.fixed.shape[1]:
+                raise NoForm("every column is constant")
+            linear = LinearForm(steps.fixed, as_floats(y), data.weights, True)
+        else:
+            penalty = 0.0 if objective.is_glm or objective.averaged else objective.ridge
+            X = as_floats(design)
+            linear = LinearForm(X, as_floats(y), data.weights, last.fit_intercept, penalty)
+        form = ModelForm(
+            linear,
+            objective,
+            last.fit_intercept,
+            self._fit(),
+            n_classes=0 if classes is None else len(classes),
+            steps=steps,
+            tuning=self._tuning(classes, sparse.issparse(design), ledger),
+        )
+        if read is None:
+            return form
+        attributes, fixed = list(ledger.attributes), self.steps * self.fixed
+        replicas = Replicas(self.refitter.fitted, last, self.search, attributes, fixed)
+        return replace(form, read=ModelTerms(replicas, read, k), runs_users_code=True)
+
+    def _preprocessing(self, design: Any, ledger: Ledger, reports: bool) -> Preprocessing:
+        varying = through(self.steps, self.data.X, {}, ledger)
+        final = Inputs(design, varying, ledger)
+        columns = [final.column(j) for j in range(np.shape(design)[1])] if varying else []
+        reported = [number for each in ledger.attributes.values() for number in each]
+        required = ledger.required + ledger.shaping * reports
+        return Preprocessing(ledger.features, columns, reported * reports, required)
+
+    def _fit(self) -> Fits:
+        slopes, chosen = np.atleast_2d(self.last.coef_).astype(float), None
+        if self.last.fit_intercept:
+            slopes = np.column_stack([np.ravel(self.last.intercept_), slopes])
+        if self.search is not None:
+            chosen = np.array([self.search.best_index_])
+        elif isinstance(self.last, PATHS):
+            chosen = np.array([[self.last.alpha_, getattr(self.last, "l1_ratio_", 1)]])
+        return Fits(slopes[None], chosen=chosen)
+
+    def _tuning(
+        self, classes: Array | None, iterative: bool, ledger: Ledger
+    ) -> Search | PenaltyPath | None:
+        if self.search is not None:
+            search = search_of(self.search, self.refitter, self.data, classes, iterative)
+            if search.refits_steps and ledger.clips:
+                raise NoForm("a scaler inside the search has clip=True")
+            return search
+        if isinstance(self.last, PATHS):
+            return path_of(self.last, self.refitter, self.data)
+        return None

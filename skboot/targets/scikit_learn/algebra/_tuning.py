@@ -1,0 +1,202 @@
+"""Describing how a search, or a model with a path of penalties, chooses its penalty."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from copy import copy
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from sklearn.base import clone, is_classifier
+from sklearn.linear_model import PoissonRegressor
+from sklearn.model_selection import (
+    GridSearchCV,
+    KFold,
+    RandomizedSearchCV,
+    RepeatedKFold,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    check_cv,
+)
+
+from ...._checks import Array, is_integer
+from ...._data.dataset import Data
+from ...._forms.metrics import RANKING_METRICS, MetricForm
+from ...._forms.model import Objective, PenaltyPath, Search
+from ...._forms.preprocessing.features import NoForm
+from ...._process import quietly
+from .._folds import CopiesTogether, takes_groups, version_of_scikit_learn
+from .._linear import plain_steps
+from .._metrics import metric_form, named_metric
+from .._provenance import Provenance
+from .._refit import Refitter
+from ._objectives import PATHS, objective_of
+
+SEARCHES = (GridSearchCV, RandomizedSearchCV)
+_TUNABLE = (
+    "alpha",
+    "C",
+    "l1_ratio",
+    "class_weight",
+    "penalty",
+    "solver",
+    "max_iter",
+    "tol",
+)
+_COUNTING = (KFold, RepeatedKFold, ShuffleSplit, TimeSeriesSplit)
+"""Splitters that need to know only how many rows there are."""
+
+
+@dataclass(eq=False)
+class _Splits:
+    """A `Splits`: the folds that a refit of the resample would get."""
+
+    cv: Any
+    classifier: bool
+    y: Array
+    clusters: Array | None
+    offset: int | None
+    """What is added to a resample's seed, if the splitter has none of its own."""
+    seed: int
+    _by_size: dict[int, Array] = field(default_factory=dict)
+
+    def __call__(self, counts: Array | None, seed: int) -> tuple[Array, Array]:
+        cv, n = self.cv, len(self.y)
+        if self.offset is not None:
+            cv = copy(cv)
+            cv.random_state = int(self.seed if counts is None else seed) + self.offset
+        plain = cv if self.offset is not None else self._plain
+        if counts is None and not (self.clusters is not None and takes_groups(cv)):
+            return self._masks(plain.split(self.y, self.y), np.arange(n), n)
+        counts = np.ones(n) if counts is None else counts
+        if type(plain) in _COUNTING and self.clusters is None and self.offset is None:
+            return self._by_counting(plain, counts > 0)
+        rows = np.repeat(np.arange(n), counts.astype(np.intp))
+        known = Provenance(rows, None if self.clusters is None else self.clusters[rows])
+        with suppress(ValueError), quietly():  # The refit will say what is wrong.
+            together = CopiesTogether(cv, self.classifier, known, n)
+            return self._masks(together.split_whole(self.y[rows]), rows, n)
+        return self._masks([], rows, n)
+
+    @cached_property
+    def _plain(self) -> Any:
+        return check_cv(self.cv, self.y, classifier=self.classifier)
+
+    def _by_counting(self, cv: Any, present: Array) -> tuple[Array, Array]:
+        """Such folds depend only on the number of distinct rows, so they can be kept."""
+        place = np.cumsum(present) - 1
+        size = int(place[-1]) + 1
+        if (masks := self._by_size.get(size)) is None:
+            if size < 2 * cv.get_n_splits() + 2:
+                return self._masks([], place, len(present))
+            masks = np.array(self._masks(cv.split(place[:size]), np.arange(size), size))
+            if len(self._by_size) * masks.size < 2**25:
+                self._by_size[size] = masks
+        train, test = masks.take(place, axis=2, mode="clip")
+        return train, test
+
+    @staticmethod
+    def _masks(splits: Any, rows: Array, n: int) -> tuple[Array, Array]:
+        splits = list(splits)
+        train, test = np.zeros((2, len(splits), n), dtype=bool)
+        for i, (training, testing) in enumerate(splits):
+            train[i, rows[training]] = test[i, rows[testing]] = True
+        return train, test
+
+
+def _splits(tuned: Any, refitter: Refitter, data: Data) -> _Splits:
+    if len(refitter.splitting) != 1:
+        raise NoForm("the model is tuned at more than one level")
+    cv = refitter.splitting[0].cv
+    own = type(cv).__module__.startswith("sklearn.")
+    if not (own or cv is None or is_integer(cv) or isinstance(cv, list | tuple)):
+        raise NoForm(f"{type(cv).__name__} is not among the splitters that have one")
+    state = getattr(cv, "random_state", None)
+    if not (state is None or is_integer(state)):
+        raise NoForm(f"{type(cv).__name__} has a generator for its seed")
+    if data.weights is not None and not data.weights.all():
+        raise NoForm("the model is tuned on rows of which some have no weight")
+    unseeded = [i for i, part in enumerate(refitter.unseeded) if part is cv]
+    offset = unseeded[0] if unseeded and getattr(cv, "shuffle", True) else None
+    y = np.unique(data.y, return_inverse=True)[1] if is_classifier(tuned) else data.y
+    y = np.asarray(y)
+    return _Splits(cv, is_classifier(tuned), y, data.origin, offset, refitter.seed)
+
+
+def path_of(model: Any, refitter: Refitter, data: Data) -> PenaltyPath:
+    ratios = np.atleast_1d(getattr(model, "l1_ratio", 1.0)).astype(float)
+    if not ratios.all():
+        raise NoForm(f"{type(model).__name__} has an l1_ratio of 0")
+    relative, alphas = np.ndim(model.alphas) == 0, np.atleast_2d(model.alphas_)[0]
+    errors = np.reshape(model.mse_path_, (len(ratios), len(alphas), -1)).mean(axis=2)
+    if not alphas.all():
+        raise NoForm(f"{type(model).__name__} has an alpha of 0")
+    alphas = alphas / alphas[0] if relative else alphas
+    return PenaltyPath(_splits(model, refitter, data), ratios, alphas, relative, errors)
+
+
+def search_of(
+    search: Any, refitter: Refitter, data: Data, classes: Array | None, iterative: bool
+) -> Search:
+    name, results = type(search).__name__, search.cv_results_
+    blank = refitter.splitting[0] if refitter.splitting else search
+    if type(search) is RandomizedSearchCV and not is_integer(blank.random_state):
+        raise NoForm(f"{name} draws new candidates each time, unless it has a random_state")
+    if callable(search.refit):
+        raise NoForm(f"{name} chooses by a function")
+    key = search.refit if isinstance(search.refit, str) and search.multimetric_ else "score"
+    scores = np.transpose(
+        [results[f"split{i}_test_{key}"] for i in range(search.n_splits_)]
+    )
+    if not np.isfinite(scores).all():
+        raise NoForm(f"some candidates of {name} fail")
+    steps, last = plain_steps(search.estimator)
+    candidates = [
+        _candidate(search.estimator, params, classes, iterative)
+        for params in results["params"]
+    ]
+    scoring = search.scoring if key == "score" else key
+    scoring = search.scoring[key] if isinstance(search.scoring, dict) else scoring
+    metric = _metric(scoring, last, data, classes)
+    # Only weights that a search is given by that very name can reach its scorer.
+    if refitter.routing.weight_name is None or steps or version_of_scikit_learn() < (1, 7):
+        metric = replace(metric, weights=None)
+    splits = _splits(search, refitter, data)
+    return Search(splits, candidates, metric, _response(metric.name), bool(steps), scores)
+
+
+def _candidate(
+    estimator: Any, params: dict[str, Any], classes: Array | None, iterative: bool
+) -> Objective:
+    last = plain_steps(estimator)[1]
+    prefix = "" if last is estimator else f"{estimator.steps[-1][0]}__"
+    for name in params:
+        if not name.startswith(prefix) or name.removeprefix(prefix) not in _TUNABLE:
+            raise NoForm(f"the search is over {name}, which is not the last step's penalty")
+    if isinstance(last, PATHS):
+        raise NoForm("the model is tuned at more than one level")
+    own = {name.removeprefix(prefix): value for name, value in params.items()}
+    return objective_of(clone(last).set_params(**own), classes, iterative)
+
+
+def _metric(scoring: Any, last: Any, data: Data, classes: Array | None) -> MetricForm:
+    y = np.asarray(data.y)
+    y = y.ravel() if y.shape[1:] == (1,) else y
+    if scoring is None and isinstance(last, PoissonRegressor):
+        return MetricForm("poisson_skill", y * 1.0, y[:, None], data.weights)
+    scoring = scoring or ("r2" if classes is None else "accuracy")
+    if isinstance(scoring, str):
+        with suppress(ValueError):
+            function, sign, keywords = named_metric(scoring)
+            if form := metric_form(function, keywords, y, [y], data.weights):
+                codes = form.y if classes is None else np.searchsorted(classes, y) * 1.0
+                return replace(form, y=codes, sign=sign)
+    raise NoForm(f"the search's scoring={scoring!r} is not among the metrics that have one")
+
+
+def _response(metric: str) -> Literal["prediction", "probability", "decision"]:
+    if metric in RANKING_METRICS:
+        return "decision"
+    return "probability" if metric in ("log_loss", "brier_score_loss") else "prediction"
