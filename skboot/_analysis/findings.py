@@ -44,7 +44,7 @@ def report(
     names, interval = target.names, defaults.method
     notes = list(failure_notes(run.outcome, run.lost))
     if replication.moments is None:  # Otherwise the replicates are only quantiles.
-        notes += _missing_notes(replication, target, run.outcome.n_failed)
+        notes += _missing_notes(replication, target, plan, run.outcome.n_failed)
     notes += [*plan.review(), *target.review(plan, replication)]
     notes += _evidence_notes(replication, target, plan, defaults)
     unselected = target.unselected(replication.replicates)
@@ -82,8 +82,8 @@ def _evidence_notes(
             f"There is no interval or p-value for "
             f"{listing(np.array(target.names)[replication.withheld])}. It rests on at most "
             f"{FEW} {units}, or on a few that share one class, and resampling cannot show "
-            "how else they might have been. Merge rare levels, as min_frequency does in "
-            "an encoder."
+            "how else they might have been. If it is a rare level, merge it, as "
+            "min_frequency does in an encoder."
         )
     if defaults.positive:
         yield Note(
@@ -93,7 +93,7 @@ def _evidence_notes(
 
 
 def _missing_notes(
-    replication: Replication, target: Target, n_failed: int
+    replication: Replication, target: Target, plan: Plan, n_failed: int
 ) -> Iterator[Note]:
     names, unknown = np.array(target.names), np.isnan(replication.estimate)
     if unknown.any():
@@ -108,6 +108,23 @@ def _missing_notes(
         text = (
             f"{listing(names[partly])} could not be estimated in up to "
             f"{absent[partly].max():,} of {len(replication.replicates):,} resamples, and "
-            f"the results rest on the others. {target.missing_hint}"
+            f"the results rest on the others. {target.missing_hint} {_keeping(plan)}"
         )
         yield Note(text, MissingTermWarning)
+
+
+def _keeping(plan: Plan) -> str:
+    """How to keep a rare level or class in every resample of this plan."""
+    if plan.serial:
+        return (
+            "Blocks cannot keep a rare level in every resample, so merge it with another."
+        )
+    if plan.unit == "clusters":
+        return (
+            "To keep a rare level or class in every resample, pass as strata= whether a "
+            "row's cluster has it. A term of one cluster alone can have no interval."
+        )
+    return (
+        "To keep a rare level or class in every resample, pass its column as strata=; "
+        "against separation, pass labels that combine that column with the response."
+    )

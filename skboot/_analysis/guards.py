@@ -67,9 +67,8 @@ def _switching(target: Target, replication: Replication) -> Iterator[Note]:
     if (flags := switching_terms(replication)).any():
         text = (
             f"From one resample to the next, {_named(target, flags)} seem(s) to change "
-            f"sign "
-            "or trade places with another term, as components and unsorted groups do. Fix "
-            "their order and signs in the statistic, or name them."
+            "sign or trade places with another term, as components and unsorted groups do. "
+            "Fix their order and signs in the statistic, or name them."
         )
         yield Note(text, ReliabilityWarning)
 
@@ -87,9 +86,8 @@ def _mismatch(target: Target, again: Array, moved: Array) -> Iterator[Note]:
         text = (
             f"Taken as a resample, the data's own rows do not give the estimate of "
             f"{_named(target, moved)}, so the replicates are those of something else. "
-            f"Check "
-            f"whether {target.label} keeps state between calls, and pass a function that "
-            "builds and fits it afresh."
+            f"Check whether {target.label} keeps state between calls, and pass a function "
+            "that builds and fits it afresh."
         )
         yield target.explain_mismatch() or Note(text, ReliabilityWarning)
 
@@ -146,14 +144,24 @@ def _merged_copies(target: Target, replication: Replication) -> Iterator[Note]:
         if deaf.any():
             values = target.trial(data.take(with_copies(data, every)))
             deaf &= equal_terms(replication.estimate, values)
-    if deaf.any():
+    if (merged := deaf | _grows_with_copies(target, replication)).any():
         text = (
-            f"Copies of a row or cluster count only once in {_named(target, deaf)}, as "
-            f"after "
-            "a groupby or drop_duplicates, so the standard error is wrong. Copies get ids "
-            "of "
-            "their own only if the ids are a column that is used for nothing else. Or "
-            "reduce "
-            "the data to one row for each id first."
+            f"Copies of a row or cluster seem to merge in {_named(target, merged)}, as "
+            "after a groupby or drop_duplicates, and then the standard error is wrong. "
+            "Copies get ids of their own only if the ids are a column that is used for "
+            "nothing else. Or reduce the data to one row for each id first."
         )
         yield Note(text, ReliabilityWarning)
+
+
+def _grows_with_copies(target: Target, replication: Replication) -> Array:
+    """Terms that double with the data, like totals, but do not halve with them."""
+    data, estimate = target.data, replication.estimate
+    doubled = target.trial(data.take(with_copies(data, every=1)))
+    grows = equal_terms(2 * estimate, doubled) | equal_terms(4 * estimate, doubled)
+    if (grows := grows & (estimate != 0)).any():
+        unit = np.arange(data.n) if data.groups is None else data.groups
+        for side in (0, 1):
+            half = target.trial(data.take(np.flatnonzero(unit % 2 == side)))
+            grows &= np.abs(half - 1.15 * estimate) < 0.5 * np.abs(estimate)
+    return grows

@@ -32,8 +32,8 @@ LONG_FIT = 10**6
 _STUDENTIZED_BY_REFITS = "Each resample's own standard error needs a refit."
 _HEAVY_TAILS = Note(
     f"The replicates' tails are so heavy that {MOST_AUTO:,} resamples, the most that "
-    '"auto" takes, leave much Monte Carlo error in the variance. Pass '
-    'variance="truncated".',
+    '"auto" takes, leave much Monte Carlo error in the variance. Rely on the '
+    'interval, or pass variance="truncated" to an estimator such as BootstrapVariance.',
     MonteCarloWarning,
 )
 

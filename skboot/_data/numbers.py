@@ -80,6 +80,8 @@ def check_numbers(values: Any, name: str, user: str, other_way: str = "") -> Arr
     if not np.isfinite(array).all():
         bad = (~np.isfinite(array)).sum(axis=0)
         j = int(np.flatnonzero(bad)[0])
+        if other_way and not np.isnan(array).any():
+            other_way = " If infinity is a value, pass a function, such as numpy.median."
         raise ValueError(
             f"{where(j)} holds {bad[j]} NaN or infinite value(s), which {user} cannot "
             f"use. Drop or impute them; in a series, fill the gaps.{other_way}"
@@ -98,6 +100,16 @@ def _not_numbers(column: pd.Series) -> str | None:
 def finite(values: Array) -> Array:
     """The values, with NaN in place of infinities."""
     return np.where(np.isinf(values), np.nan, values)
+
+
+def limit_of(near: Array, far: Array, farther: Array) -> Array:
+    """From three values along a geometric path: infinite if they keep moving, else the
+    last.
+    """
+    with np.errstate(invalid="ignore"):
+        first, second = np.abs(far - near), np.abs(farther - far)
+        settles = (second < first / 2) | equal_terms(far, farther)
+        return np.where(settles | np.isinf(farther), farther, (farther - near) * np.inf)
 
 
 def is_whole(values: Array) -> bool:

@@ -20,19 +20,28 @@ def count_units(rows: Array, groups: Array | None) -> int:
     return len(rows) if groups is None else len(np.unique(groups[rows]))
 
 
+def rows_of_rare_codes(codes: Array, data: Data) -> Array:
+    if data.groups is None:
+        return np.bincount(codes)[codes] <= FEW
+    return np.bincount(np.unique(codes * data.n + data.groups) // data.n)[codes] <= FEW
+
+
 def rows_of_rare_labels(data: Data) -> Array:
-    """A mask of the rows with a label, in any column, that few units have."""
+    """A mask of the rows with a label, in any column or the strata, that few units have."""
     rare = np.zeros(data.n, dtype=bool)
-    unit = np.arange(data.n) if data.groups is None else data.groups
+    if (
+        data.strata is not None
+        and (own := rows_of_rare_codes(data.strata, data)).mean() < 0.5
+    ):
+        rare |= own
     for _, values in columns_of(data):
         glance = label_codes(np.asarray(values)[:256]) if len(values) == data.n else None
         numbers = values.dtype.kind == "f"
         if glance is None or glance.max() >= len(glance) * (0.5 if numbers else 0.98):
             continue
-        if (codes := label_codes(values)) is not None:
-            units = np.bincount(np.unique(codes * data.n + unit) // data.n)
-            if (own := units[codes] <= FEW).mean() < 0.5:
-                rare |= own
+        codes = label_codes(values)
+        if codes is not None and (own := rows_of_rare_codes(codes, data)).mean() < 0.5:
+            rare |= own
     return rare
 
 

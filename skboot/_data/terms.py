@@ -44,7 +44,9 @@ class Terms:
                 )
             return values.ravel()
         found = dict(zip(unique_names(keys), values.tolist()))
-        defaults = np.full(len(self.names), np.nan) if absent is None else absent
+        # If another name has come in its place, it was only left out of a ranking.
+        plain = absent is None or not found.keys() <= set(self.names)
+        defaults = np.full(len(self.names), np.nan) if plain else np.asarray(absent)
         return np.array([found.get(*pair) for pair in zip(self.names, defaults)])
 
 

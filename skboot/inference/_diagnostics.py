@@ -68,13 +68,14 @@ def diagnose(
         edge,
         "The replicates of {} pile up on the estimate and lie to one side of it, as for "
         "an extreme or a parameter on its boundary. The bootstrap fails there. Resample "
-        "m out of n: scheme=MOutOfN(), with rate=1 for a maximum or minimum.",
+        "m out of n independent rows, as BootstrapVariance(function, scheme=MOutOfN()) "
+        "does, with rate=1 for a maximum or minimum.",
         warn=True,
     )
     yield from note(
         varying & (tied > 0.5) & ~one_sided,
         "Most replicates of {} equal the estimate, so its interval is coarse. With "
-        "rounded data, try scheme=Smoothed().",
+        "rounded data, try BootstrapVariance with scheme=Smoothed().",
     )
     enough = varying & (replication.n_valid >= 200)
     if type(replication.rule) is VarianceRule and weights is None:
@@ -83,7 +84,8 @@ def diagnose(
         yield from note(
             enough & ~edge & (tied <= 0.5) & (top > 0.5 * squares.sum(axis=0)),
             "One in a hundred replicates of {} makes up most of its variance, so the "
-            'standard error is unstable. Pass variance="truncated".',
+            "standard error is unstable. Rely on the interval, or pass "
+            'variance="truncated" to an estimator such as BootstrapVariance.',
             warn=True,
         )
     # The replicates' mean is itself uncertain, which matters when they are few.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._data.numbers import finite, generic_vector
+from .._data.numbers import finite, generic_vector, limit_of
 from ._quantiles import Quantiles, average
 from ._variance import JackknifeRule, VarianceRule
 
@@ -258,12 +258,12 @@ class Replication:
             reach = np.nan_to_num(size / np.where(self.spread > 0, self.spread, np.inf))
             step = 1e-3 / max(reach.max(), 1e-300) * influence
             influence = np.nan_to_num(g(self.estimate + step) - g(self.estimate - step))
-        replicates = g(self.replicates)
+        replicates, diverged = self._mapped_replicates(g)
         return replace(
             self,
             estimate=estimate,
             replicates=replicates,
-            diverged=self._mapped_divergence(g, replicates),
+            diverged=diverged,
             withheld=self._mapped_withholding(g, estimate),
             centre=None if self.centre is None else g(self.centre[None])[0],
             influence=influence,
@@ -271,21 +271,27 @@ class Replication:
             moments=None,
         )
 
-    def _mapped_divergence(
-        self, g: Callable[[Array], Array], replicates: Array
-    ) -> Array | None:
-        """The side to which g goes as the terms that have no bound go far."""
+    def _mapped_replicates(self, g: Callable[[Array], Array]) -> tuple[Array, Array | None]:
+        """With their `diverged`: where g goes as the terms that have no bound go far."""
+        replicates = g(self.replicates)
         if self.diverged is None:
-            return None
+            return replicates, None
         rows = self.diverged.any(axis=1)
-        far = 10 * (np.abs(self.estimate) + np.nan_to_num(self.spread))
         own = np.where(
             np.isnan(self.replicates[rows]), self.estimate, self.replicates[rows]
         )
-        change = g(own + far * self.diverged[rows]) - g(own)
-        signs = np.zeros(replicates.shape, dtype=np.int8)
-        signs[rows] = np.sign(np.nan_to_num(change)) * np.isnan(replicates[rows])
-        return signs
+        far = (np.abs(self.estimate) + np.nan_to_num(self.spread)) * self.diverged[rows]
+        # How fast each goes is unknown, so a finite limit must hold at any speeds.
+        first, second = (
+            limit_of(*(g(own + times * speeds * far) for times in (4, 16, 64)))
+            for speeds in (1, 2 + generic_vector(far.shape[1]))
+        )
+        reach = 1e-3 * np.abs(g(self.estimate[None]))
+        agree = np.isclose(first, second, 1e-6, np.nan_to_num(reach))
+        limits = np.full(replicates.shape, np.nan)
+        limits[rows] = np.where(agree & np.isnan(replicates[rows]), second, np.nan)
+        signs = np.isposinf(limits).astype(np.int8) - np.isneginf(limits)
+        return np.where(np.isfinite(limits), limits, replicates), signs
 
     def _mapped_withholding(
         self, g: Callable[[Array], Array], estimate: Array

@@ -101,7 +101,8 @@ class Metric:
         y = take_rows(y, rows, renumber)
         if self.n_classes and len(pd.unique(y)) < self.n_classes:
             raise NoEstimate(
-                f"A class is absent, and {self.label} needs them all. Pass strata=y_true."
+                f"A class is absent, and {self.label} needs them all. Pass strata=y_true "
+                "(with groups, whether a row's cluster has the rare class)."
             )
         return self._value(y, take_rows(predictions, rows, renumber), weights)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .._data.dataset import Data
+from .._data.rarity import rows_of_rare_codes
 from .._forms.metrics import MetricForm
 from .._resamples.computable import NoEstimate
 from ..targets._base import Target
@@ -42,7 +43,7 @@ class ScoreTarget(Target):
     """
 
     label = "the metric"
-    missing_hint = "Pass strata= with the true classes to keep each in every resample."
+    missing_hint = "A class was absent."
 
     def __init__(
         self,
@@ -95,6 +96,15 @@ class ScoreTarget(Target):
         except ValueError:  # Too few rows, or classes, are left to score.
             score = np.nan
         return np.append(fit, score)
+
+    def rare_rows(self) -> Array:
+        """Those of the rarer of two classes, if they are few."""
+        if self._form is None or self.choose is not None:
+            return super().rare_rows()
+        second = self._form.y != self._form.y[0]
+        if len(np.unique(self._form.y[second])) != 1:
+            return super().rare_rows()
+        return rows_of_rare_codes(second * 1, self.data)
 
     def unselected(self, replicates: Array) -> Array:
         # That term is meant to be biased: its mean is the corrected score.

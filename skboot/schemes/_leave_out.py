@@ -26,7 +26,7 @@ class LeaveOutPlan(Plan):
         super().__init__(data)
         self.units, self.d = units, d
         self.unit, self.n_units = units.name, units.count
-        self.df = units.df
+        self.df, self.notes = units.df, units.notes()
         self.label = f"leave {d} out of {units.describe()}"
         # A stratum of one unit adds no variance, as under the bootstrap.
         self.strata = [members for members in units.strata() if len(members) > 1]

@@ -4,7 +4,6 @@ import numpy as np
 
 from .._checks import Array
 from .._data.dataset import Data
-from .._notes import Note
 from .._resamples.batch import Table, View, totals_by
 from .._resamples.plan import Plan, SamplingUnits
 from ._leave_out import LeaveOutPlan
@@ -29,12 +28,7 @@ class UnitPlan(Plan):
         self.unit, self.n_units = units.name, units.count
         self.df = units.df
         self.label = f"{name}, {units.describe()}"
-        if lone := int((units.stratum_sizes == 1).sum()):
-            text = (
-                f"{lone} of the strata hold just one of the {units.name}, and so add "
-                "nothing to the standard errors. Merge them with similar strata."
-            )
-            self.notes = (Note(text),)
+        self.notes = units.notes()
 
     def jackknife(self, most: int, rng: np.random.Generator) -> Plan | None:
         return LeaveOutPlan(self.data, self.units.grouped(most, rng))

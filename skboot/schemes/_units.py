@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .._data.dataset import Data
+from .._notes import Note
 from .._resamples.batch import CountBatch, RowBatch, Table, tally, totals_by
 from .._resamples.chunks import KEPT, parts
 from .._resamples.stack import Arrays, Stack
@@ -116,6 +117,14 @@ class Units:
         if stratified and self.stratum is not None:
             strata = self.spread(self.stratum[None])[0]
         return Units(self.n, self.spread(group[None])[0], strata)
+
+    def notes(self) -> tuple[Note, ...]:
+        lone = int((self.stratum_sizes == 1).sum())
+        text = (
+            f"{lone} of the strata hold just one of the {self.name}, and so add nothing to "
+            "the standard errors. Merge them with similar strata."
+        )
+        return (Note(text),) if lone else ()
 
     def describe(self) -> str:
         text = f"{self.n:,} rows"

@@ -54,8 +54,8 @@ class Target(Computable):
     """What the user sees as ``estimator_``."""
     notes: tuple[Note, ...] = ()
     """What the user should know of the fit to all the data."""
-    missing_hint = "Pass strata= to keep rare categories in every resample."
-    """The remedy to give when some resamples lack a term."""
+    missing_hint = ""
+    """Why some resamples may lack a term. The scheme's remedy follows it."""
     keeps_infinity = True
     no_kernel = "only built-in statistics, metrics and linear models have one"
     """Why `form` gave none, to follow "there is no kernel, because"."""
@@ -162,13 +162,20 @@ class Target(Computable):
 
     def thin_terms(self) -> Array:
         """Those that rest on a few units: without their rare labels, they would be gone."""
-        data = self.data
-        if self.runs_users_code and len(self.names) > 1:
-            rare = rows_of_rare_labels(data)
-            if 0 < rare.mean() < 0.5:
-                gone = np.isnan(self.trial(data.take(np.flatnonzero(~rare))))
-                return gone & ~gone.all()
-        return np.zeros(len(self.names), dtype=bool)
+        data, rare = self.data, self.rare_rows()
+        gone = np.zeros(len(self.names), dtype=bool)
+        if 0 < rare.mean() < 0.5:
+            gone = np.isnan(self.trial(data.take(np.flatnonzero(~rare))))
+        if gone.all():  # It may only need all of its rows, so try without others instead.
+            others = np.flatnonzero(~rare)[:: (~rare).sum() // rare.sum()]
+            gone = ~np.isnan(self.trial(data.take(np.delete(np.arange(data.n), others))))
+        return gone
+
+    def rare_rows(self) -> Array:
+        """A mask of the rows with a label that few units have, if labels can matter."""
+        if not self.runs_users_code:
+            return np.zeros(self.data.n, dtype=bool)
+        return rows_of_rare_labels(self.data)
 
     def is_importance(self, replicates: Array) -> bool:
         """Whether the terms are importances, which are positive even for pure noise."""
@@ -226,7 +233,10 @@ class BaseModelTarget(Target):
     def nothing_estimated(self) -> Exception:
         if self.statistic is not None:
             return super().nothing_estimated()
-        return NoEstimate("It has too few distinct rows to estimate any term.")
+        return NoEstimate(
+            "No term can be estimated. It has too few distinct rows, or lacks a level on "
+            "which they all depend; strata= can keep that in every resample."
+        )
 
 
 def score_products(design: Any, residuals: Array) -> Array:

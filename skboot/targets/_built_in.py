@@ -10,6 +10,7 @@ from .._checks import Array
 from .._data.containers import Samples
 from .._data.dataset import Data, refuse
 from .._data.numbers import as_floats, check_numbers, column_names
+from .._data.rarity import FEW, count_units
 from .._data.terms import apply_statistic, name_of, unique_names
 from .._forms.base import Form, StatisticForm
 from .._forms.statistics.base import Statistic
@@ -103,6 +104,17 @@ class BuiltInTarget(Target):
     def dependence(self) -> Array:
         influence = np.nan_to_num(self._form.data_influence)
         return np.hstack([influence, self.arrays.X]) if self.built_in.serial else influence
+
+    def thin_terms(self) -> Array:
+        """Those of a sample of a few units, or that are computed from one."""
+        data, marks = self.data, self.arrays.weights
+        if not isinstance(data.X, Samples) or marks is None:
+            return super().thin_terms()
+        thin = np.array(
+            [count_units(np.flatnonzero(m), data.groups) <= FEW for m in marks.T]
+        )
+        own = self.statistic is None and len(thin) == len(self.names)
+        return thin if own else np.full(len(self.names), thin.any())
 
     def review(self, plan: Plan, replicates: Replicates) -> Iterator[Note]:
         if self.built_in.serial and not plan.serial:

@@ -50,7 +50,8 @@ class ClassCheck:
                 remedy = "y_true" if case == "true" else "the predictions"
                 raise NoEstimate(
                     "A class is absent, and the score needs them all. To keep each in "
-                    f"every resample, pass {remedy} as strata=."
+                    f"every resample, pass {remedy} as strata= (with groups, whether a "
+                    "row's cluster has that class)."
                 )
 
 

@@ -14,6 +14,9 @@ SEPARATED = (
     "The data are separated: the predictors decide the response perfectly, so an "
     "unpenalized fit has no finite coefficients. Use a penalized model."
 )
+ABSENT_OR_SEPARATED = (
+    "A class or level was absent, or a column was constant, collinear or separated."
+)
 
 
 def dense_design(X: Any) -> Array | None:

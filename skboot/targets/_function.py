@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from .._data.columns import Place, columns_of, with_column
 from .._data.containers import Samples, n_rows, split_rows, take_rows
 from .._data.dataset import Data
 from .._data.keys import RowKeys
@@ -22,14 +23,14 @@ from ._base import Target
 from ._classes import ClassCheck, class_labels
 from ._identifiers import with_copies
 
+HUGE = 1e150
+
 
 class FunctionTarget(Target):
     runs_users_code = True
     missing_hint = (
-        "If a label is absent, pass its column as strata= to keep it in every resample; "
-        "but "
-        "if its term is then 0, as a share is, return that 0, as reindex(labels, "
-        "fill_value=0) does."
+        "If a label is absent and its term is then 0, as a share is, return that 0, as "
+        "reindex(labels, fill_value=0) does."
     )
 
     def __init__(
@@ -46,6 +47,8 @@ class FunctionTarget(Target):
         self.absent: Array | None = None
         self.total: float | None = None
         self.originals = None
+        self.infinite: list[Place] = []
+        """The columns that hold infinities."""
         if not isinstance(function, Vectorized | UStatistic):
             self.originals = containers_for(self._try, data.given, data.arguments)
         self.fitted = self.fit(data.copy(), seed)
@@ -91,11 +94,26 @@ class FunctionTarget(Target):
         return self._call(self._presented(data), data)
 
     def terms(self, fit: Any, data: Data) -> Array:
-        value = self.keyed(apply_statistic(self.statistic, fit))
-        values = self.aligner.align(value, self.absent)
+        values = self._read(fit)
+        if self.infinite and np.isnan(values).any():
+            values = np.where(np.isnan(values), self._in_the_limit(data), values)
         if self.total is not None and np.isclose(np.nansum(values), self.total, 1e-12, 0):
             return np.nan_to_num(values)  # The shares that are there leave nothing over.
         return values
+
+    def _read(self, fit: Any) -> Array:
+        return self.aligner.align(
+            self.keyed(apply_statistic(self.statistic, fit)), self.absent
+        )
+
+    def _in_the_limit(self, data: Data) -> Array:
+        """With a huge number for infinity, next to which NumPy's quantiles are NaN."""
+        data = data.copy()
+        for place, values in list(columns_of(data)):
+            if place in self.infinite:
+                data = with_column(data, place, np.clip(np.asarray(values), -HUGE, HUGE))
+        values = self._read(self._call(data.arguments, data))
+        return np.where(np.abs(values) > HUGE**0.5, values * np.inf, values)
 
     def arguments(self, fit: Any, data: Data) -> tuple[Any, ...]:
         return self._presented(data) if self.statistic is None else (fit,)
@@ -103,6 +121,11 @@ class FunctionTarget(Target):
     def rehearse(self, plan: Plan) -> None:
         super().rehearse(plan)
         data = self.data
+        self.infinite = [
+            place
+            for place, values in columns_of(data)
+            if values.dtype.kind == "f" and np.isinf(np.asarray(values, dtype=float)).any()
+        ]
         if self.aligner.keys is not None and len(self.names) > 1:
             self._find_what_absence_means()
         labels = class_labels(data.X, data.y)
@@ -118,6 +141,11 @@ class FunctionTarget(Target):
         additive = equal_terms(2 * estimate, doubled)
         if (known := additive & ((estimate != 0) | additive.all())).any():
             self.absent = np.where(known, 0, np.nan)
+            # The parts of a sum add up to it, unless small ones are left out of the result.
+            unit = np.arange(data.n) if data.groups is None else data.groups
+            some, rest = (np.flatnonzero((unit % 7 == 0) == side) for side in (True, False))
+            whole = self.trial(data.take(some)) + self.trial(data.take(rest))
+            self.absent[~equal_terms(estimate, whole)] = np.nan
         elif (estimate >= 0).all() and np.isclose(estimate.sum(), round(estimate.sum())):
             uneven = self.trial(data.take(with_copies(data, every=3)))
             if same_numbers(estimate.sum(keepdims=True), uneven.sum(keepdims=True)):
@@ -126,8 +154,7 @@ class FunctionTarget(Target):
     def order_remedy(self) -> str:
         return (
             "If it lists groups as it meets them, sort them or return a dict or a Series, "
-            "so "
-            "that terms go by name. If the rows are a series, use BlockBootstrap."
+            "so that terms go by name. If the rows are a series, use BlockBootstrap."
         )
 
     def check_reweighting(self) -> None:

@@ -8,6 +8,8 @@ from scipy import sparse
 
 from .._checks import Array
 from .._data.rarity import FEW, count_units, marked_rows
+from .._forms.design import Design
+from .._forms.linear import LinearForm
 
 
 def thin_columns(design: Any, groups: Array | None, classes: Array | None) -> Array:
@@ -31,6 +33,19 @@ def thin_columns(design: Any, groups: Array | None, classes: Array | None) -> Ar
         if is_thin(baseline):  # Each level is measured against it.
             thin[0] = thin[1 + columns] = True
     return thin
+
+
+def thin_directions(X: Array) -> Array:
+    """The terms that a few rows alone decide, however their level is coded."""
+    basis = LinearForm(X, np.empty((len(X), 0)), None, False)
+    high = basis.leverage >= 1 / FEW - 1e-9  # Such rows' leverages add up to at least 1.
+    if not 0 < high.mean() < 0.25:
+        return np.zeros(X.shape[1], dtype=bool)
+    rest = Design(X[~high], None, False)
+    touched = np.abs(X @ rest.null_direction) > 1e-9 * (
+        np.abs(X) @ np.abs(rest.null_direction)
+    )
+    return (rest.null_direction != 0) & (touched.sum() <= FEW * (X.shape[1] - rest.rank))
 
 
 def _baselines(design: Any, marked: dict[int, Array]) -> Iterator[tuple[Array, Array]]:

@@ -100,3 +100,8 @@ def test_left_out_labels_the_rows_of_the_influence():
     assert_allclose(fit.replicates_[:, 0], [x[groups != k].mean() for k in fit.left_out_])
     assert JackknifeSE().fit(x.to_numpy()).left_out_.tolist() == list(range(6))
     assert JackknifeSE(delete=2).fit(x).left_out_ is None
+
+
+def test_strata_of_one_row_are_pointed_out():
+    fit = JackknifeSE().fit(np.arange(24.0), strata=np.r_[0:20, 20, 20, 21, 21])
+    assert "20 of the strata hold just one" in " ".join(str(fit.summary()).split())

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
-from skboot import BlockBootstrap, JackknifeSE, ResidualBootstrapRegressor
+from skboot import BlockBootstrap, JackknifeSE, ResidualBootstrapRegressor, Samples
 from skboot.exceptions import ReliabilityWarning
 from skboot.model_selection import bootstrap_metric
 from skboot.schemes import Bayesian
@@ -145,3 +145,26 @@ def test_the_interval_of_a_share_stays_within_zero_and_one(kind, flip):
     )
     lower, upper = fit.conf_int().iloc[0]
     assert 0 <= lower < fit.estimate_ < upper <= 1
+
+
+@pytest.mark.filterwarnings("ignore::skboot.exceptions.ResampleWarning")
+def test_a_sample_class_or_level_of_two_rows_is_no_evidence_in_any_guise():
+    few, table = Samples([1.5, 1.55], normal(98)), TABLE[1:].query("level != 'c'")
+    marked = (table.level == "b").to_numpy() * 1.0
+    predicting = bootstrap(
+        LinearRegression(), 200, statistic=lambda m: m.predict([[1], [0]])
+    )
+    for result, withheld in [
+        (bootstrap("mean", 200).fit(few), [True, False]),
+        (bootstrap(lambda a, b: a.mean() - b.mean(), 200).fit(few), [True]),
+        (
+            bootstrap(lambda m, v: v[m == 1].mean(), 200).fit(
+                marked, table.v, strata=marked
+            ),
+            [True],
+        ),
+        (bootstrap_metric(marked, table.v, "roc_auc", strata=marked), [True]),
+        (predicting.fit(marked[:, None], table.v), [True, False]),
+        (bootstrap(smf.ols("v ~ C(level, Sum)", table), 200).fit(), [True] * 3),
+    ]:
+        assert result.conf_int().lower.isna().tolist() == withheld

@@ -145,3 +145,36 @@ def test_a_level_of_mostly_zeros_is_separated_in_any_model_of_counts(kind):
     assert_array_equal(np.isnan(fit.replicates_[:, 1]), zeros)
     assert fit.conf_int().lower.iloc[1] == -np.inf
     assert np.isfinite(fit.conf_int().iloc[0]).all()
+
+
+@pytest.mark.filterwarnings("ignore::skboot.exceptions.SkbootWarning")
+def test_separation_leaves_what_is_bounded_within_its_bounds():
+    def read(model):
+        return [
+            model.predict_proba([[4.0]])[0, 1],
+            -model.intercept_[0] / model.coef_[0, 0],
+        ]
+
+    free = LogisticRegression(C=np.inf)
+    chance, boundary = bootstrap(free, 100, statistic=read).fit(X, Y).conf_int().to_numpy()
+    assert 0 <= chance[0] < chance[1] <= 1
+    assert np.isfinite(boundary).all()
+    odds = bootstrap(free, 100).fit(X, Y).distribution_.apply(np.exp).conf_int()
+    assert odds.lower.iloc[0] == pytest.approx(0, abs=1e-9)
+    assert odds.upper.iloc[1] == np.inf
+
+
+@pytest.mark.filterwarnings("ignore::skboot.exceptions.ResampleWarning")
+def test_a_quantile_next_to_infinity_is_that_of_numpys_median():
+    median = bootstrap(np.median, 200).fit(SURVIVAL)
+    assert_array_equal(
+        bootstrap(lambda v: np.percentile(v, 50), 200).fit(SURVIVAL).replicates_,
+        median.replicates_,
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_statsmodels_keeps_the_side_of_a_separated_slope():
+    x, y = np.arange(12.0), np.array([0, 0, 0, 0, 0, 1, 0, 1, 1, 1, 1, 1])
+    lower, upper = bootstrap(sm.Logit(y, sm.add_constant(x)), 300).fit().conf_int().iloc[1]
+    assert 0 < lower < upper == np.inf

@@ -162,3 +162,16 @@ def test_ids_that_are_both_looked_up_and_grouped_by_are_warned_of(how):
     found = replicates(remedied, DATA.assign(kept=USER != 7))
     values = TOTALS / (5 if how == "mean" else 1)
     assert_allclose(found[:, 0], [values[u[u != 7]].mean() for u in drawn_rows(40, 25, 0)])
+
+
+@pytest.mark.parametrize("summary", ["median", "std"])
+def test_merged_copies_are_found_where_they_add_up(summary):
+    user = np.repeat(np.arange(40), 4)
+    table = pd.DataFrame(
+        {"user": user, "v": np.random.default_rng(0).exponential(size=160)}
+    )
+    fit = BootstrapVariance(n_resamples=20, interval="t", random_state=0)
+    fit.estimator = lambda d: d[d.user != 7].groupby("user").v.sum().agg(summary)
+    with pytest.warns(ReliabilityWarning, match="seem to merge"):
+        fit.fit(table, groups=user)
+    fit.set_params(estimator=lambda d: d[d.user != 7].v.sum()).fit(table, groups=user)

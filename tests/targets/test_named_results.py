@@ -188,3 +188,14 @@ def test_so_it_does_as_a_function_and_as_a_scorer():
 )
 def test_an_average_or_a_sum_over_rows_does_not(metric):
     assert bootstrap_metric(TRUE, PREDICTED, metric, **FEW).n_valid == 60
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda v: v.value_counts().head(2), lambda v: v.value_counts()[lambda s: s > 27]],
+)
+def test_a_label_that_the_function_leaves_out_is_not_counted_as_zero(function):
+    labels = pd.Series(list("a" * 40 + "b" * 32 + "c" * 28))
+    with pytest.warns(MissingTermWarning):
+        fit = BootstrapVariance(function, n_resamples=200, random_state=0).fit(labels)
+    assert np.nanmin(fit.replicates_) > 20

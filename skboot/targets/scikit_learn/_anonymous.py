@@ -19,6 +19,8 @@ from ._columns import Columns
 
 ALIKE = 0.6
 """The least correlation of two columns that are taken to mean the same."""
+AKIN = 0.2
+"""Enough for a column's own namesake, as when the edges of a bin have moved."""
 MOST_COLUMNS = 500
 GLANCE, MOST_ROWS = 128, 4096
 
@@ -59,6 +61,7 @@ class ValueMatcher:
             i: j
             for i, j in zip(*linear_sum_assignment(-merit))
             if abs(correlation[i, j]) >= ALIKE
+            or (same_name[i, j] and correlation[i, j] >= AKIN)
         }
         renamed, offsets = list(columns.names or ()), {}
         taken = {self.names[j] for j in matched.values()}

@@ -217,12 +217,19 @@ class _LeavesCopiesOut:
             classes = np.unique(y)
             weights = compute_class_weight("balanced", classes=classes, y=np.ravel(y))
             self.class_weight = dict(zip(classes, weights))
+        share = 1.0
         if folds is not None:
             identities = folds.identities(X, y)
             _, first, codes = np.unique(identities, return_index=True, return_inverse=True)
             X, y = _rows(X, first), _rows(y, first)
             sample_weight = np.bincount(codes, sample_weight)
-        return super().fit(X, y, sample_weight, **params)  # type: ignore[misc]
+            share = len(first) / len(codes)
+        fitted = super().fit(X, y, sample_weight, **params)  # type: ignore[misc]
+        if fitted.scoring is None:  # It averages the weighted errors over the merged rows.
+            fitted.best_score_ = fitted.best_score_ * share
+            if fitted.store_cv_results:
+                fitted.cv_results_ *= share
+        return fitted
 
 
 class _RidgeCV(_LeavesCopiesOut, RidgeCV):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from copy import deepcopy
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -15,7 +14,7 @@ from sklearn.base import is_regressor
 
 from ..._checks import Array
 from ..._data.dataset import Data
-from ..._data.numbers import as_floats, column_names
+from ..._data.numbers import as_floats, column_names, limit_of
 from ..._data.terms import apply_statistic
 from ..._forms.design import Design
 from ..._forms.model import ModelForm, least_squares
@@ -27,6 +26,7 @@ from ..._resamples.plan import Plan
 from ...exceptions import ReliabilityWarning
 from .._base import BaseModelTarget, Replicates
 from .._estimable import (
+    ABSENT_OR_SEPARATED,
     SEPARATED,
     dense_design,
     diverging_direction,
@@ -54,7 +54,7 @@ from ._refit import Fit, Refitter
 from ._responses import dependence_of, least_squares_stand_in, sampler_of
 from ._separation import separated_in
 from ._structure import counterparts, is_search, transform, unwrap
-from ._support import moved_only_by, thin_coefficients
+from ._support import resting_on, thin_coefficients, with_coefficients_moved
 from ._weights import every_weight_name
 from .algebra._form import CoefficientTerms, Description
 from .algebra._objectives import MODELS
@@ -63,11 +63,7 @@ from .algebra._objectives import MODELS
 class ModelTarget(BaseModelTarget):
     """Its terms are the model's natural parameters, or what `statistic` returns."""
 
-    missing_hint = (
-        "A class or level was absent, or a column was constant, collinear or "
-        "separated. Pass strata=y, or strata=<the rare column>, to keep it in every "
-        "resample; against separation, pass labels that combine the two."
-    )
+    missing_hint = ABSENT_OR_SEPARATED
 
     def __init__(
         self, estimator: Any, statistic: Any, data: Data, seed: int, fallback: Any = None
@@ -197,12 +193,29 @@ class ModelTarget(BaseModelTarget):
         values = self._terms(fit, data, null_direction(X, weights, has_intercept(last)))
         if (separated := separated_in(last, X, y)) is None or not separated.any():
             return values
-        heading = np.nan if fit.model is self.fitted else limits(values, self.estimate)
         direction = diverging_direction(X, weights, has_intercept(last), separated)
-        if direction is None:
+        heading: Array | float = np.nan
+        if fit.model is not self.fitted:
+            heading = limits(values, self.estimate)
+            if self.reader is None:
+                heading = self._statistic_limits(fit.model, direction) + 0 * values
+        if direction is None and not np.isfinite(heading).any():
             raise Diverged(SEPARATED, heading)
-        bounded = self._terms(fit, data, direction)
+        bounded = (
+            np.nan * values if direction is None else self._terms(fit, data, direction)
+        )
         return np.where(np.isnan(bounded), heading, bounded)
+
+    def _statistic_limits(self, model: Any, direction: Array | None) -> Array:
+        """Where it goes as separated coefficients do. A probability stays finite."""
+        own, full = (_coefficients(last) for last in (unwrap(model)[1], self.last))
+        if direction is not None and own.shape == full.shape:
+            own = (own - full) * (
+                np.append([0] * (not has_intercept(self.last)), direction) != 0
+            )
+        each = (with_coefficients_moved(model, times * own) for times in (3, 15, 63))
+        with quietly():
+            return limit_of(*(self.aligner.align(self._read_statistic(m)) for m in each))
 
     def _terms(self, fit: Fit, data: Data, free: Array | None) -> Array:
         """Those that the coefficients' direction `free` would change are missing."""
@@ -251,11 +264,9 @@ class ModelTarget(BaseModelTarget):
         values = self.aligner.align(self._read_statistic(model))
         if free is not None:
             # What changes when the fit moves where the data cannot see is unknown.
-            moved = deepcopy(model)
-            last = unwrap(moved)[1]
             shift = free * max(1.0, np.abs(last.coef_).max()) / np.abs(free).max()
-            last.coef_ = last.coef_ + shift[has_intercept(last) :]
-            last.intercept_ = last.intercept_ + (shift[0] if has_intercept(last) else 0)
+            shift = np.append([0] * (not has_intercept(last)), shift)
+            moved = with_coefficients_moved(model, shift[None])
             other = self.aligner.align(self._read_statistic(moved))
             values = np.where(np.isclose(values, other, rtol=1e-7), values, np.nan)
         return values
@@ -372,8 +383,11 @@ class ModelTarget(BaseModelTarget):
             return np.zeros(len(self.names), dtype=bool)
         if self.reader is None:
             with suppress(Exception), quietly():  # Its coefficients may be read-only.
-                return moved_only_by(
-                    self.fitted, thin, lambda m: self.aligner.align(self._read_statistic(m))
+                return resting_on(
+                    self.fitted,
+                    thin,
+                    design,
+                    lambda m: self.aligner.align(self._read_statistic(m)),
                 )
             return super().thin_terms()
         features = self.reader.features(self.steps, self.last, self.inputs)
@@ -407,8 +421,7 @@ class ModelTarget(BaseModelTarget):
             return None
         return (
             f"Check whether {self._makers()} numbers levels or components as it meets "
-            f"them. "
-            "Make it sort them, or fit that step once and wrap it in FrozenEstimator."
+            "them. Make it sort them, or fit that step once and wrap it in FrozenEstimator."
         )
 
     def explain_mismatch(self) -> Note | None:
@@ -430,3 +443,9 @@ class ModelTarget(BaseModelTarget):
 def as_design(X: Any) -> Any:
     """Floats or a sparse matrix, or None if it is not numeric."""
     return X.tocsr() if sparse.issparse(X) else dense_design(X)
+
+
+def _coefficients(last: Any) -> Array:
+    """With the intercept, which may be 0, in the first column."""
+    slopes = np.atleast_2d(last.coef_)
+    return np.column_stack([np.ravel(last.intercept_) * np.ones(len(slopes)), slopes])

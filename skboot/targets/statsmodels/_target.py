@@ -24,9 +24,15 @@ from ..._resamples.computable import Diverged, NoEstimate
 from ..._resamples.plan import Plan
 from ...exceptions import ReliabilityWarning
 from .._base import BaseModelTarget, Replicates, score_products
-from .._estimable import SEPARATED, diverging_direction, limits, separated_rows
+from .._estimable import (
+    ABSENT_OR_SEPARATED,
+    SEPARATED,
+    diverging_direction,
+    limits,
+    separated_rows,
+)
 from .._responses import FamilySampler, adjusted_residuals
-from .._thin import thin_columns
+from .._thin import thin_columns, thin_directions
 from ._input import (
     DISCRETE,
     family_of,
@@ -50,11 +56,7 @@ class _Fit:
 
 
 class StatsmodelsTarget(BaseModelTarget):
-    missing_hint = (
-        "A level was absent, or a column was constant, collinear or separated. Pass "
-        "strata=<the rare column> to keep it in every resample; against separation, pass "
-        "labels that combine that column with the response."
-    )
+    missing_hint = ABSENT_OR_SEPARATED
 
     def __init__(self, estimator: Any, statistic: Any, data: Data, seed: int) -> None:
         super().__init__(data, seed)
@@ -126,6 +128,8 @@ class StatsmodelsTarget(BaseModelTarget):
 
     def fit(self, data: Data, seed: int) -> _Fit:
         mass = self._row_weights(data)
+        if self.family == "binomial" and _proportions(data)[mass > 0].mean() in (0, 1):
+            raise NoEstimate("Every response is the same. Pass the response as strata=.")
         design = Design(data.X, mass, False)
         columns = np.arange(data.X.shape[1])
         if design.deficient and self.statistic is None:
@@ -264,6 +268,8 @@ class StatsmodelsTarget(BaseModelTarget):
         columns = thin_columns(data.X, data.groups, None)
         thin = np.zeros(len(params), dtype=bool)
         thin[: data.X.shape[1]] = columns[1:] | columns[0] & (np.ptp(data.X, axis=0) == 0)
+        if not thin.any() and data.groups is None and not self.deficient:
+            thin[: data.X.shape[1]] = thin_directions(data.X)
         if self.statistic is None:
             return thin
         own = params[thin]  # A statistic's terms are known only if they show their source.

@@ -299,3 +299,17 @@ def test_an_unseeded_target_encoder_gives_one_answer_for_one_seed():
     first, second = (bootstrap(model).fit(X, y) for _ in range(2))
     assert_array_equal(first.estimate_, second.estimate_)
     assert_array_equal(first.replicates_, second.replicates_)
+
+
+def test_ridge_cv_scores_a_resample_by_its_mean_error():
+    X, y = regression(40)
+    fit = BootstrapVariance(
+        RidgeCV([2.0]), statistic="best_score_", n_resamples=2, interval="t"
+    )
+    (rows, _), errors = drawn_rows(40, 2, 0), []
+    for row in rows:
+        rest = rows[rows != row]
+        errors.append(Ridge(2).fit(X[rest], y[rest]).predict(X[[row]])[0] - y[row])
+    assert_allclose(
+        fit.set_params(random_state=0).fit(X, y).replicates_[0], -np.mean(np.square(errors))
+    )
