@@ -101,5 +101,6 @@ def solve(matrices: Array, vectors: Array) -> tuple[Array, Array]:
     b, q, _ = matrices.shape
     probes = np.broadcast_to(generic_vector(2 * q).reshape(q, 2), (b, q, 2))
     right = np.concatenate([vectors, probes], axis=2)
-    solved = np.linalg.solve(matrices + 1e-13 * np.eye(q), right)
+    largest = np.diagonal(matrices, axis1=1, axis2=2).max(axis=1, initial=1)
+    solved = np.linalg.solve(matrices + 1e-13 * largest[:, None, None] * np.eye(q), right)
     return solved[..., :-2], ~(np.abs(solved[..., -2:]).max(axis=(1, 2)) < 1e5)

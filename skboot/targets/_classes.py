@@ -87,10 +87,11 @@ def _rare_classes(labels: Array, unit: Array) -> Iterator[tuple[str, Array, Arra
 def _jumps(score: Callable[[Array], Any], touched: Array) -> bool:
     own, rest = np.flatnonzero(touched), np.flatnonzero(~touched)
     rest = rest[:: 1 + len(rest) // max(500, len(own))]
+    times = min(10 + 10 * len(own) // max(len(rest), 1), 100)
     with suppress(Exception), quietly():
         without, whole, doubled, diluted = (
             np.ravel(score(np.concatenate([*[rest] * a, *[own] * b])))
-            for a, b in ((1, 0), (1, 1), (2, 2), (10, 1))
+            for a, b in ((1, 0), (1, 1), (2, 2), (times, 1))
         )
         jump = np.abs(whole - without)
         stays = (jump > 1e-9) & (np.abs(diluted - without) > 0.6 * jump)

@@ -1,6 +1,7 @@
 """Pipelines, penalties and searches on the fast path give what refitting gives."""
 
 import os
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -346,6 +347,31 @@ def test_the_default_solver_is_followed_where_only_the_penalty_fixes_the_level()
     )
     fast, slow = fast.contrast(seen), slow.contrast(seen)
     assert (np.abs(fast.replicates - slow.replicates) < 0.1 * slow.std_error).all()
+
+
+def test_on_few_rows_the_default_solver_reaches_the_minimum():
+    X, signal = table(4, 150)
+    wrapper = few(everyday(LogisticRegression()), n_resamples=20)
+    fast = clone(wrapper).fit(X, signal > 0)
+    slow = wrapper.set_params(engine="refit").fit(X, signal > 0)
+    assert fast.engine_ == "glm"
+    assert_allclose(fast.std_error_, slow.std_error_, rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    "last", [LinearRegression(), Ridge(), linear_model.Lasso(0.05, **SETTLED)]
+)
+@pytest.mark.parametrize("fault", ["huge", "constant", "empty"])
+def test_awkward_columns(fault, last):
+    X, y = table(0)
+    column = {
+        "huge": np.r_[1e9, X["b"][:0:-1]],
+        "constant": np.r_[7.3, [1000.1] * 119],
+        "empty": np.r_[1, 2.5, 4, [np.nan] * 117],
+    }[fault]
+    model = make_pipeline(SimpleImputer(), pre.StandardScaler(), last)
+    with warnings.catch_warnings(action="ignore"):
+        agree(few(model, n_resamples=25), np.c_[X["b"], column], y)
 
 
 def test_a_wide_model_on_many_rows():

@@ -43,9 +43,30 @@ class Ranks:
         rows = np.flatnonzero(np.random.default_rng(0).random(len(Z)) < chance)
         return rows, OuterProducts(Z[rows], 1 / chance[rows])
 
+    @cached_property
+    def has_outliers(self) -> bool:
+        """Whether some column's usual spread is lost in rounding beside its largest value.
+
+        A resample without that value then looks singular, though it is not.
+        """
+        X, n = self.linear.X, len(self.linear.y)
+        some = np.sort(X[:: 1 + n // 256], axis=0)
+        distances = np.sort(np.abs(some - some[len(some) // 2]), axis=0)
+        usual = distances[
+            (len(some) - 1 + (distances == 0).sum(axis=0)) // 2, np.arange(X.shape[1])
+        ]
+        return bool(
+            (
+                (usual > 0)
+                & (self.linear.design.norms > 1e4 * usual * self.linear.design.total**0.5)
+            ).any()
+        )
+
     def singular(self, sample: Sample) -> tuple[Array, Array]:
         """The positions of those resamples, and their Gram matrices."""
-        scale = (self.linear.design.total / np.maximum(sample.mass, 1e-300))[:, None, None]
+        scale = (1 / np.maximum(sample.mass / self.linear.design.total, 1e-6))[
+            :, None, None
+        ]
         if sample.grams is not None:
             which = _near_singular(sample.grams * scale)
             return which, sample.grams[which] * scale[which]

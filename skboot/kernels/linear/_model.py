@@ -57,6 +57,8 @@ def model_obstacle(form: ModelForm, plan: Plan) -> str:
     unlike = (
         "the fit to all the data could not be reproduced: its solver may not have converged"
     )
+    if isinstance(form.tuning, Search):
+        unlike += ", or the search's metric has no kernel"
     if form.runs_users_code:
         unlike += (
             ", or the statistic reads an attribute that only a refit has, such as n_iter_"
@@ -139,7 +141,9 @@ class ModelKernel(Kernel):
         return Stopping.of(self.sampler, exact, noise) if np.isfinite(exact).all() else None
 
     def reproduces(self, estimate: Array) -> bool:
-        if self.stopping is None or (self.tuner and not self.tuner.reproduces()):
+        if self.stopping is None:
+            return False
+        if self.tuner and (self.ranks.has_outliers or not self.tuner.reproduces()):
             return False
         # The coefficients agree, so what is left to check is how terms are read from them.
         lessons = self.sampler.full[1]
@@ -204,14 +208,16 @@ class ModelKernel(Kernel):
 
     def _free(self, sample: Sample) -> Array | None:
         form, penalized = self.form, self.form.objective.penalized
-        if penalized and form.identification is None:
+        if penalized and form.identification is None and not self.ranks.has_outliers:
             return None
         which, grams = self.ranks.singular(sample)
         if not len(which):
             return None
         free = np.zeros((len(sample), form.fit.coefficients.shape[2]))
         some = sample.take(which, counted=False)
-        if penalized and form.identification is not None:
+        if self.ranks.has_outliers:
+            free[which] = np.nan
+        elif penalized and form.identification is not None:
             same = np.tile(self.sampler.design, (len(which), 1, 1))
             designs = same if some.designs is None else some.designs
             free[which] = lost_terms(form.identification, form.intercept, designs, grams)

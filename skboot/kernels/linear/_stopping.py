@@ -9,8 +9,11 @@ from scipy import linalg
 
 from ..._checks import Array
 from ..._forms.design import Design
+from ..._forms.model import Objective
 from ._sample import Sample, Sampler
 
+STOPS_BELOW = 1.2
+"""In tolerances, the pull at which scikit-learn's L-BFGS stops as often as it goes on."""
 UNNOTICED = 0.1
 """A distance, in standard errors, that is left as it is."""
 
@@ -20,15 +23,15 @@ class Stopping:
     """Moves exact solutions to where that solver would have left them.
 
     A full set of indicators makes the intercept and their coefficients collinear, so only
-    the penalty divides the level among them. On many rows its pull is below the tolerance,
-    and a solver that starts from zero stays near the shortest solution instead, which can
-    be several standard errors away. The full fit shows what share of the way it goes.
+    the penalty divides the level among them. A solver that starts from zero first finds the
+    shortest solution. If the penalty's pull there is within its tolerance, as on many rows,
+    it stops, perhaps several standard errors from the minimum.
     """
 
     null: Array
     """The changes of the coefficients that the data cannot see: (width, d)."""
     whitener: Array
-    shortfall: float
+    objective: Objective
     shift: Array | float = 0.0
 
     @classmethod
@@ -39,13 +42,13 @@ class Stopping:
         """
         form, design = sampler.form, Design(sampler.design, None, False)
         own, objective, whitener = form.fit.coefficients, form.objective, design.whitener()
-        stopping = cls(np.empty((len(whitener), 0)), whitener, 0.0)
-        if design.deficient and objective.is_glm and objective.penalized:
+        null, distance = np.empty((len(whitener), 0)), own - exact
+        if design.deficient and objective.gradient_tol and objective.penalized:
             null = linalg.orth(design.vectors[:, design.rank :] / design.norms[:, None])
-            whole, gone = (exact @ null).ravel(), (own @ null).ravel()
-            share = np.clip(1 - gone @ whole / max(whole @ whole, 1e-300), 0, 1)
-            stopping = cls(null, whitener, float(share))
-        distance = own - stopping(exact, sampler.full[0])
+            # Near the threshold the full fit may have gone any share of the way.
+            flat = exact @ null @ null.T
+            share = -np.vdot(distance, flat) / max(np.vdot(flat, flat), 1e-300)
+            distance = distance + np.clip(share, 0, 1) * flat
         if not objective.penalized:
             distance = np.where(design.null_direction != 0, 0 * exact, distance)
         errors = np.outer(noise, np.linalg.norm(whitener, axis=1)) + 1e-7 * np.abs(own)
@@ -53,15 +56,19 @@ class Stopping:
         if not worst <= objective.slack:
             return None
         shift = distance if worst > UNNOTICED and not objective.lasso else 0.0
-        return cls(stopping.null, whitener, stopping.shortfall, shift)
+        return cls(null, whitener, objective, shift)
 
     def __call__(self, coefficients: Array, sample: Sample) -> Array:
-        if self.shortfall > 1e-4:
-            null = self._null(sample)
+        if self.null.size:
+            null, objective = self._null(sample), self.objective
             along = np.linalg.solve(
                 null.swapaxes(1, 2) @ null, (coefficients @ null).swapaxes(1, 2)
             )
-            coefficients = coefficients - self.shortfall * (null @ along).swapaxes(1, 2)
+            flat = (null @ along).swapaxes(1, 2)
+            pull = objective.ridge * np.abs(flat).max(axis=(1, 2))
+            pull = pull if objective.averaged else pull / sample.mass
+            stops = pull < STOPS_BELOW * objective.gradient_tol
+            coefficients = coefficients - stops[:, None, None] * flat
         return coefficients + self.shift
 
     def _null(self, sample: Sample) -> Array:

@@ -109,7 +109,7 @@ class Description:
         final = Inputs(design, varying, ledger)
         columns = [final.column(j) for j in range(np.shape(design)[1])] if varying else []
         reported = [number for each in ledger.attributes.values() for number in each]
-        required = ledger.required + ledger.shaping * reports
+        required = ledger.required + ledger.shaping * (reports or ledger.lifts_zeros)
         return Preprocessing(ledger.features, columns, reported * reports, required)
 
     def _fit(self) -> Fits:

@@ -40,6 +40,9 @@ class Ledger:
     """What must be positive for the fit to exist."""
     shaping: list[Number] = field(default_factory=list)
     """What must be positive for the steps to have the full fit's number of columns."""
+    lifts_zeros: bool = False
+    """Whether a column of zeros may become another constant, and so matter if it is gone.
+    """
     clips: bool = False
     """Whether a step treats new rows otherwise than those that it was fitted to."""
 

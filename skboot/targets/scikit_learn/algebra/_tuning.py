@@ -184,6 +184,8 @@ def _candidate(
 def _metric(scoring: Any, last: Any, data: Data, classes: Array | None) -> MetricForm:
     y = np.asarray(data.y)
     y = y.ravel() if y.shape[1:] == (1,) else y
+    if y.ndim > 1:
+        raise NoForm("the search scores several outputs")
     if scoring is None and isinstance(last, PoissonRegressor):
         return MetricForm("poisson_skill", y * 1.0, y[:, None], data.weights)
     scoring = scoring or ("r2" if classes is None else "accuracy")
