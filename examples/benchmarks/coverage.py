@@ -2,8 +2,8 @@
 
     python examples/benchmarks/coverage.py [--samples 2000] [part ...]
 
-The parts are: table, further, dependent, prediction, tests, alarms and guards. Each cell is
-the coverage in percent, then the median length.
+The parts are: table, further, hard, neighbours, dependent, prediction, tests, experiments,
+alarms and guards. Each cell is the coverage in percent, then the median length.
 """
 
 import argparse
@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import cloudpickle
+import hard_cases
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
@@ -225,7 +227,8 @@ def cells(case: Case, estimators: dict[str, Any], samples: int) -> dict[str, str
 def show(rows: list[dict[str, str]], misses: bool = False) -> None:
     table = pd.DataFrame(rows)
     if misses:
-        covered = table.iloc[:, 2:].apply(lambda c: c.str.split().str[0].astype(float))
+        covered = table.drop(columns=["case", "n"], errors="ignore")
+        covered = covered.apply(lambda c: c.str.split().str[0].astype(float))
         miss = (covered - 95).abs().mean().map("{:.1f}".format)
         table.loc[len(table)] = {"case": "mean miss, in points", **miss}
     table = table.fillna("")
@@ -297,15 +300,43 @@ def dependent(samples: int) -> None:
     show([cells(case, estimators, samples)])
 
 
-def share(trial: Callable[[Rng], Any], samples: int) -> str:
-    """The mean of a trial's results in percent, and its simulation error."""
-
+def repeated(trial: Callable[[Rng], Any], samples: int) -> list[Any]:
     def quietly(seed: np.random.SeedSequence) -> Any:
         with warnings.catch_warnings(action="ignore"):
             return trial(np.random.default_rng(seed))
 
     seeds = np.random.SeedSequence(SEED).spawn(samples)
-    results = Parallel(-1)(delayed(quietly)(seed) for seed in seeds)
+    return Parallel(-1)(delayed(quietly)(seed) for seed in seeds)
+
+
+def hard(cases: hard_cases.Cases, samples: int) -> None:
+    def cell(truths: Any, intervals: Any) -> str:
+        lower, upper = np.transpose(intervals)
+        covered = np.mean((lower <= truths) & (truths <= upper))
+        return f"{100 * covered:.1f} ({np.nanmedian(upper - lower):.3g})"
+
+    rows = []
+    for name, trial in cases.items():
+        truths, own, usual = zip(*repeated(trial, samples))
+        rows.append({"case": name, "skboot": cell(truths, own)})
+        if usual[0] is not None:
+            rows[-1]["usual method"] = cell(truths, usual)
+    show(rows, misses=True)
+
+
+def rejects_equal_arms(n: int, rng: Rng) -> bool:
+    arms = Samples(*(hard_cases.revenue(0.02, n, rng) for _ in "ab"))
+    return hard_cases.fit("mean", rng, arms).contrast([1, -1]).p_values().item() <= 0.05
+
+
+def experiments(samples: int) -> None:
+    trials = {f"{n:,}": partial(rejects_equal_arms, n) for n in (200, 1001, 20_000)}
+    show([{"rows an arm": n, "rejected": share(t, samples)} for n, t in trials.items()])
+
+
+def share(trial: Callable[[Rng], Any], samples: int) -> str:
+    """The mean of a trial's results in percent, and its simulation error."""
+    results = repeated(trial, samples)
     return f"{100 * np.mean(results):.1f} ± {100 * stats.sem(results):.1f}"
 
 
@@ -460,15 +491,19 @@ def guards(samples: int) -> None:
 PARTS = {
     "table": partial(independent, TABLE, thorough=True),
     "further": partial(independent, FURTHER, thorough=False),
+    "hard": partial(hard, hard_cases.HARD),
+    "neighbours": partial(hard, hard_cases.NEIGHBOURS),
     "dependent": dependent,
     "prediction": prediction,
     "tests": tests,
+    "experiments": experiments,
     "alarms": alarms,
     "guards": guards,
 }
 
 if __name__ == "__main__":
     del sys.path[0]  # Or numba, in the peers, takes coverage.py for the package.
+    cloudpickle.register_pickle_by_value(hard_cases)  # So workers need not find it.
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS))
     parser.add_argument("--samples", type=int, default=2000)

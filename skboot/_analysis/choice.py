@@ -8,26 +8,38 @@ tabled in docs/intervals.md, and checked by examples/benchmarks/coverage.py.
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+import numpy as np
+
 from .._checks import is_auto
+from .._data.containers import Samples
 from .._forms.base import Form, Formula, StatisticForm
+from .._forms.metrics import MetricForm
+from .._forms.model import ModelForm
 from .._forms.statistics.base import Statistic
 from .._forms.statistics.moments import MomentStatistic, Ratio
 from .._notes import Note
+from .._resamples.batch import View
 from .._resamples.plan import Plan, Principle
 from ..inference._inference import Defaults
-from ..inference._intervals import LABELS, STUDENTIZED, check_method
+from ..inference._intervals import FROM_POSTERIOR, LABELS, STUDENTIZED, check_method
 from ..inference._monte_carlo import FEWEST_AUTO
 from ..inference._quantiles import average
 from ..inference._replication import Replication
 from ..inference._variance import JackknifeRule, VarianceRule
 from ..inference._variance_choices import check_variance
 from ..targets import Target
+from ..targets._base import BaseModelTarget
+from .difficulty import is_hard
 from .engine import form_under
 from .options import Options
 
 SMALL_ROWS = 1000
 FEW_UNITS = 50
 FEW_TERMS = 60
+FEW_RESAMPLES = 100
+"""Below this many, the replicates' tails are too thin to be read."""
+VERY_FEW_RESAMPLES = 40
+"""Below this many, so are those of the pivots, and no fits are spent on a jackknife."""
 EXACT_JACKKNIFE_UP_TO = 100
 """Up to this many units, BCa's jackknife leaves each out in turn."""
 
@@ -44,7 +56,7 @@ class _Intervals:
     """The only methods that make sense, if not all do."""
 
 
-_UNADJUSTED = ("normal", "t", "percentile", "basic")
+_UNADJUSTED = ("normal", "t", "percentile", "basic", "cheap")
 _INTERVALS = {
     Principle.UNITS: _Intervals("widened"),
     # The replicates of these three lack the skewness, or the centre, that BCa relies on.
@@ -52,10 +64,17 @@ _INTERVALS = {
     Principle.AUTOREGRESSION: _Intervals("t"),
     Principle.RESIDUALS: _Intervals("t"),
     Principle.SIMULATION: _Intervals("widened", "percentile"),
-    Principle.POSTERIOR: _Intervals("percentile", "percentile", _UNADJUSTED),
+    Principle.POSTERIOR: _Intervals("widened", "widened", (*_UNADJUSTED, "bc", "widened")),
     Principle.RESCALED: _Intervals("basic", "basic", _UNADJUSTED),
     Principle.LEAVE_OUT: _Intervals("t", "t", ("t", "normal")),
 }
+_READ_BY_PERCENTILES = (Principle.UNITS, Principle.SIMULATION, Principle.POSTERIOR)
+_SUITED = {
+    "dirichlet": "proportions and the metrics of a confusion matrix",
+    "score": "the ROC AUC",
+    "ranks": "unweighted quantiles",
+}
+_ERRATIC = Note("Some resamples have a standard error of 0, so none is studentized.")
 
 
 class Studentizing(Enum):
@@ -64,6 +83,8 @@ class Studentizing(Enum):
     FORMULA = auto()
     LINEARIZED = auto()
     """The formula of a mean of pseudo-values, which cost a fit for each row."""
+    LEADING = auto()
+    """The formula, but on large data only for the rows of most influence."""
     REFITS = auto()
     """The user's function, or else an inner bootstrap."""
 
@@ -75,6 +96,8 @@ class Acceleration(Enum):
     JACKKNIFE = auto()
     SCORES = auto()
     """The likelihood scores of a fitted family."""
+    NONE = auto()
+    """It is taken to be 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +114,10 @@ class Method:
     form: Form | None
     formula: Formula | None
     """The form's influence function, if it has one that the plan accepts."""
+    posterior: str | None = None
+    """The method for few counts or ranks that was asked for; "auto" lets the data say."""
+    may_linearize: bool = False
+    """Whether to studentize by the jackknife afterwards, if the problem proves hard."""
 
 
 def choose_method(target: Target, plan: Plan, options: Options) -> Method:
@@ -107,22 +134,45 @@ def choose_method(target: Target, plan: Plan, options: Options) -> Method:
     studentizing = acceleration = None
     if allowed is None or "studentized" in allowed:
         studentizing = _studentizing(plan, formula, len(target.names), options)
-    if options.accelerate and (allowed is None or "bca" in allowed):
-        acceleration = _acceleration(plan, formula)
-    interval = options.interval
-    if is_auto(interval):
-        interval = _automatic(plan, form, studentizing)
+    if options.accelerate and (allowed is None or "widened" in allowed):
+        acceleration = _acceleration(plan, form, formula, options)
+    interval, posterior = options.interval, None
+    independent = plan.principle is Principle.UNITS and not plan.exact
+    if interval in FROM_POSTERIOR:
+        posterior = interval
+    elif is_auto(interval):
+        interval = _automatic(target, plan, form, studentizing, options)
+        posterior = "auto" if independent and options.std_error is None else None
+    may_linearize = (
+        posterior == "auto"
+        and (interval, studentizing) == ("widened", None)
+        and formula is None
+        and _is_smooth_enough(target, form)
+    )
     variance = _variance_rule(plan, options)
     return Method(
         interval,
-        intervals.plain,
+        "cheap" if _are_few(plan, options, FEW_RESAMPLES) else intervals.plain,
         allowed,
         studentizing,
         acceleration,
         variance,
         form,
         formula,
+        posterior if independent else None,
+        may_linearize,
     )
+
+
+def _is_smooth_enough(target: Target, form: Form | None) -> bool:
+    """Whether studentizing by fixed influence values may help. BCa serves the others."""
+    if len(target.names) > FEW_TERMS // 2:
+        return False
+    if (metric := target.as_metric()) is not None:
+        return metric.name.removeprefix("root_").startswith(("mean_", "log_", "brier_"))
+    if isinstance(form, ModelForm):
+        return not (form.objective.is_glm or form.objective.lasso or form.tuning)
+    return not isinstance(target, BaseModelTarget)
 
 
 def _allowed(plan: Plan) -> tuple[str, ...] | None:
@@ -141,16 +191,35 @@ def _studentizing(
     small = (n <= SMALL_ROWS or plan.n_units <= FEW_UNITS) and k <= FEW_TERMS
     if formula is not None and (asked or small):
         return Studentizing.FORMULA
+    drawn = (units := plan.sampling_units()) is not None and units.wild is None
+    rough = isinstance(formula, StatisticForm) and not formula.statistic.smooth
+    if (
+        formula is not None
+        and drawn
+        and k <= FEW_TERMS
+        and not rough
+        and is_hard(plan, formula)
+    ):
+        return Studentizing.LEADING
     # Blocks cover far too seldom unless studentized. This at most doubles the fits.
     cheap = n <= min(SMALL_ROWS, options.requested or FEWEST_AUTO) and k <= FEW_TERMS
+    cheap = cheap and not _are_few(plan, options, VERY_FEW_RESAMPLES)
     if plan.principle is Principle.BLOCKS and cheap and is_auto(options.interval):
         return Studentizing.LINEARIZED
     return None
 
 
-def _acceleration(plan: Plan, formula: Formula | None) -> Acceleration:
+def _acceleration(
+    plan: Plan, form: Form | None, formula: Formula | None, options: Options
+) -> Acceleration:
     if plan.likelihood_scores() is not None:
         return Acceleration.SCORES
+    # Random weights are skewed twice as far as counts, which BC alone allows for.
+    if plan.principle is Principle.POSTERIOR:
+        return Acceleration.NONE
+    fits = not isinstance(form, StatisticForm | MetricForm)
+    if fits and _are_few(plan, options, VERY_FEW_RESAMPLES) and is_auto(options.interval):
+        return Acceleration.NONE if formula is None else Acceleration.FORMULA
     # Leaving rows out changes X, which a residual scheme holds fixed.
     exact = (
         plan.n_units <= EXACT_JACKKNIFE_UP_TO and plan.principle is not Principle.RESIDUALS
@@ -158,21 +227,47 @@ def _acceleration(plan: Plan, formula: Formula | None) -> Acceleration:
     return Acceleration.JACKKNIFE if exact or formula is None else Acceleration.FORMULA
 
 
-def _automatic(plan: Plan, form: Form | None, studentizing: Studentizing | None) -> str:
+def _automatic(
+    target: Target,
+    plan: Plan,
+    form: Form | None,
+    studentizing: Studentizing | None,
+    options: Options,
+) -> str:
     """The manual's table, from top to bottom."""
-    intervals = _INTERVALS[plan.principle]
     statistic = form.statistic if isinstance(form, StatisticForm) else None
+    method = _with_enough_resamples(target, plan, statistic, studentizing)
+    least = VERY_FEW_RESAMPLES if method in STUDENTIZED else FEW_RESAMPLES
+    return "cheap" if _are_few(plan, options, least) else method
+
+
+def _are_few(plan: Plan, options: Options, least: int) -> bool:
+    """Whether there are fewer random resamples than that. A jackknife's are all it has."""
+    random = plan.size is None and plan.principle is not Principle.RESCALED
+    return random and (options.requested or FEWEST_AUTO) < least
+
+
+def _with_enough_resamples(
+    target: Target,
+    plan: Plan,
+    statistic: Statistic | None,
+    studentizing: Studentizing | None,
+) -> str:
+    intervals = _INTERVALS[plan.principle]
     if studentizing is Studentizing.REFITS:
         return "symmetric" if plan.serial else "studentized"
-    if intervals.fixed is not None:
-        return intervals.fixed
-    if statistic is not None and not statistic.smooth and not plan.serial:
+    rough = target.selects or (statistic is not None and not statistic.smooth)
+    if rough and plan.principle in _READ_BY_PERCENTILES:
         return "percentile"
+    if intervals.fixed is not None:
+        return "widened" if plan.offers(View.VALUES) else intervals.fixed
     if studentizing is None:
         return intervals.plain
     if plan.serial or plan.unit == "clusters" or not isinstance(statistic, MomentStatistic):
         return "symmetric"
-    return "widened" if isinstance(statistic, Ratio) else "studentized"
+    if isinstance(statistic, Ratio):
+        return "symmetric" if isinstance(plan.data.X, Samples) else "widened"
+    return "studentized"
 
 
 def _variance_rule(plan: Plan, options: Options) -> VarianceRule:
@@ -203,16 +298,33 @@ def default_interval(
         allowed=method.allowed,
         positive=target.is_importance(replication.replicates),
     )
-    notes: tuple[Note, ...] = ()
-    if not is_auto(options.interval):
-        return defaults, notes
-    if method.interval in STUDENTIZED and _is_erratic(replication):
-        defaults = replace(defaults, method=method.fallback)
-        notes = (
-            Note("Some resamples have a standard error of 0, so none is studentized."),
+    if options.interval in FROM_POSTERIOR and replication.posterior is None:
+        raise ValueError(
+            f"interval={options.interval!r} does not suit this statistic and scheme. It is "
+            f'for {_SUITED[options.interval]} of independent rows. Pass interval="auto".'
         )
+    if not is_auto(options.interval):
+        return defaults, ()
+    if replication.posterior is not None:
+        return replace(defaults, method=replication.posterior.method), ()
+    interval, several = method.interval, isinstance(target.data.X, Samples)
+    notes: tuple[Note, ...] = ()
+    if method.may_linearize and replication.studentizer is not None:
+        # As for the built-ins: equal tails for a statistic of one sample's rows.
+        plain = target.data.groups is None and not isinstance(target, BaseModelTarget)
+        interval = "studentized" if plain and not several else "symmetric"
+    compares = several and interval in STUDENTIZED and not replication.rescaled
+    # Between samples, one sample's standard error makes up for the other's lack of any.
+    steady = compares and interval == "symmetric"
+    if interval in STUDENTIZED and replication.rescaled:
+        interval = method.fallback
+    elif interval in STUDENTIZED and not steady and _is_erratic(replication):
+        interval, notes = method.fallback, () if method.may_linearize else (_ERRATIC,)
+    defaults = replace(defaults, method=interval, compares_samples=compares)
     if isinstance(form := method.form, StatisticForm) and form.outer is None:
-        scale = _scale(form.statistic, defaults.method, replication)
+        scale = _scale(form.statistic, interval, replication)
+        if steady and isinstance(form.statistic, Ratio) and replication.is_positive:
+            scale = "log"
         defaults = replace(defaults, scale=scale, bounds=form.bounds())
     return defaults, notes
 
@@ -222,6 +334,8 @@ def _is_erratic(replication: Replication) -> bool:
     own = replication.std_errors[0]
     unusable = (replication.std_error > 0) & ~(own > 1e-6 * replication.std_error)
     share = average(replication.degenerate * 1.0, replication.weights)
+    if replication.carriers is not None:  # Their intervals do not rest on the pivots.
+        share = share * np.isinf(replication.carriers)
     return bool(unusable.any() or share.max() > 0.005)
 
 

@@ -1,8 +1,8 @@
 """The third stage: what intervals need besides the replicates.
 
-That is the centre of the resampling world, the terms that rest on too little, and the
-influence values behind BCa's acceleration. All come at a small share of the resamples'
-cost.
+That is the centre of the resampling world, the terms that rest on too little, the influence
+values behind BCa's acceleration, and what a hard problem calls for. On all but small data
+they come at a small share of the resamples' cost.
 """
 
 from dataclasses import replace
@@ -11,39 +11,87 @@ import numpy as np
 
 from .._checks import Array
 from .._data.rarity import LEAST_UNITS
-from .._forms.base import Formula
 from .._resamples.plan import Plan
 from .._resamples.seeds import Stream, generator
 from ..inference._quantiles import average
-from ..inference._replication import Replication
+from ..inference._replication import Replication, Studentizer
 from ..inference._variance import JackknifeRule
 from ..targets import Target
 from .choice import EXACT_JACKKNIFE_UP_TO, SMALL_ROWS, Acceleration, Method
+from .difficulty import carriers
 from .engine import Engine
+from .linearized import linearized
+from .posteriors import posterior_of
 from .resampling import Run
 
 MOST_GROUPS = 500
 """Beyond this many, influence values are added up in random groups. That changes
 the acceleration by about 0.001, and keeps a fitted object small."""
+POPULATION = 40_000
+"""The rows of a sample that stands for a fitted law."""
 
 
 def complete(engine: Engine, plan: Plan, method: Method, run: Run) -> Replication:
     replication = replace(
         run.replication,
-        centre=_centre(engine, plan, method.formula),
+        centre=_centre(engine, plan, method, run.replication),
         withheld=_withheld(engine.target, plan),
     )
-    count = len(replication.replicates)
-    if method.acceleration is None:
+    replication, by_unit = _with_influence(engine, plan, method, run, replication)
+    if np.any((shares := plan.shrinkage(by_unit)) != 1):
+        replication = _rescaled(replication, np.asarray(shares) ** -0.5)
+    if method.posterior is not None:
+        rng = generator(engine.seed, Stream.AUXILIARY, 2)
+        posterior = posterior_of(engine.target, plan, replication, method.posterior, rng)
+        replication = replace(replication, posterior=posterior)
+    if method.may_linearize and replication.posterior is None and np.all(shares == 1):
+        units = plan.sampling_units()
+        known = None if by_unit is None or units is None else units.in_order(by_unit)
+        studentizer = linearized(engine, plan, run, replication, known)
+        return replace(replication, studentizer=studentizer)
+    if replication.studentizer is None:
         return replication
+    return replace(replication, carriers=carriers(plan, method.formula))
+
+
+def _with_influence(
+    engine: Engine, plan: Plan, method: Method, run: Run, replication: Replication
+) -> tuple[Replication, Array | None]:
+    """Also gives the influence of each single unit, by stratum, if that comes free."""
+    count, rng = len(replication.replicates), generator(engine.seed, Stream.AUXILIARY)
+    if method.acceleration is None:
+        return replication, None
+    if method.acceleration is Acceleration.NONE:
+        return replace(replication, skew_factor=0.0), None
     if method.acceleration is Acceleration.SCORES:
         linear = _projected_scores(run.outcome.auxiliary("scores"), replication.replicates)
-        return replace(replication, influence=linear, skew_factor=np.sqrt(count))
-    rng = generator(engine.seed, Stream.AUXILIARY)
+        return replace(replication, influence=linear, skew_factor=np.sqrt(count)), None
     if method.acceleration is Acceleration.JACKKNIFE or method.formula is None:
-        return replace(replication, influence=_by_jackknife(engine, plan, count, rng))
+        influence, units = _by_jackknife(engine, plan, count, rng), plan.sampling_units()
+        if influence is None or units is None or len(influence) != units.count:
+            return replace(replication, influence=influence), None
+        order = (
+            slice(None)
+            if units.stratum is None
+            else np.argsort(units.stratum, kind="stable")
+        )
+        return replace(replication, influence=influence), influence[order]
     influence = plan.unit_influence(np.nan_to_num(method.formula.data_influence))
-    return replace(replication, influence=_grouped(influence - influence.mean(axis=0), rng))
+    grouped = _grouped(influence - influence.mean(axis=0), rng)
+    return replace(replication, influence=grouped), influence
+
+
+def _rescaled(replication: Replication, factors: Array) -> Replication:
+    """With errors as large as they should be (Rao and Wu 1988)."""
+    own, estimate = replication.studentizer, replication.estimate
+    if own is not None:
+        scales = np.ones(own.std_errors.shape)
+        scales[1:] = factors
+        products = scales[:, :, None] * scales[:, None]
+        covariances = None if own.covariances is None else own.covariances * products
+        own = Studentizer(own.std_errors * scales, covariances)
+    replicates = estimate + factors * (replication.replicates - estimate)
+    return replace(replication, replicates=replicates, studentizer=own, rescaled=True)
 
 
 def _withheld(target: Target, plan: Plan) -> Array | None:
@@ -53,14 +101,40 @@ def _withheld(target: Target, plan: Plan) -> Array | None:
     return thin if thin.any() else None
 
 
-def _centre(engine: Engine, plan: Plan, formula: Formula | None) -> Array | None:
-    """The terms when each row has its expected frequency, unless that is the estimate."""
+def _centre(
+    engine: Engine, plan: Plan, method: Method, replication: Replication
+) -> Array | None:
+    """The truth of the resampling world, unless that is the estimate."""
     if (frequencies := plan.frequencies()) is None:
-        return None
+        return _of_fitted_law(engine, plan, replication)
+    formula = method.formula  # The terms when each row has its expected frequency:
     if formula is None or plan.data.n <= SMALL_ROWS:
         return average(engine.values(plan.centring(frequencies)))
     influence = np.nan_to_num(formula.data_influence)
     return engine.target.estimate + (frequencies - 1) @ influence
+
+
+def _of_fitted_law(engine: Engine, plan: Plan, replication: Replication) -> Array | None:
+    """The terms of a very large sample from it, or else the replicates' mean.
+
+    The mean serves if the data are large already, or if a term changes with their size.
+    """
+    copies = POPULATION // plan.data.n
+    rng = generator(engine.seed, Stream.AUXILIARY, 3)
+    population = plan.population(rng, copies if copies >= 100 else 1)
+    if population is None:
+        return None
+    mean, spread = replication.bagged, replication.spread
+    centre, count = mean, len(replication.replicates)
+    if copies >= 100:
+        large = engine.target.trial(population)
+        centre, count = (
+            np.where(np.abs(large - mean) < spread, large, mean),
+            min(count, copies),
+        )
+    # Often the law has just the estimate's value, as it does for a mean.
+    own = np.abs(centre - replication.estimate) < 2.5 * spread / count**0.5
+    return None if own.all() else np.where(own, replication.estimate, centre)
 
 
 def _by_jackknife(

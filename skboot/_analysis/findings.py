@@ -10,15 +10,17 @@ from .._notes import Note, Symptom
 from .._resamples.plan import Plan
 from ..exceptions import (
     MissingTermWarning,
+    ReliabilityWarning,
     ResampleWarning,
 )
 from ..inference._diagnostics import diagnose, length_notes, tail_notes
 from ..inference._inference import Defaults
-from ..inference._intervals import STUDENTIZED
+from ..inference._intervals import FROM_POSTERIOR, STUDENTIZED
 from ..inference._replication import Replication
 from ..inference._variance import VarianceRule
 from ..targets import Target
 from .choice import Method
+from .posteriors.ranks import quantile_of
 from .resampling import Run
 from .runner import Outcome
 
@@ -76,7 +78,19 @@ def failure_notes(outcome: Outcome, lost: float) -> Iterator[Note]:
 def _evidence_notes(
     replication: Replication, target: Target, plan: Plan, defaults: Defaults
 ) -> Iterator[Note]:
-    if replication.withheld is not None:
+    if defaults.method == "ranks" and (found := quantile_of(target)) is not None:
+        # The chance that every value lies to one side of the true quantile.
+        chances = np.array([max(q, 1 - q) ** len(x) for q, x in zip(*found)])
+        if (unbounded := chances > (1 - defaults.level) / 2).any():
+            yield Note(
+                "The sample is too small to bound "
+                f"{listing(np.array(target.names)[unbounded])}: "
+                f"with a chance of {chances.max():.0%}, the true value lies beyond all "
+                "of the "
+                "data. Get more rows, or fit a family with scheme=Parametric(...).",
+                ReliabilityWarning,
+            )
+    if replication.withheld is not None and defaults.method not in FROM_POSTERIOR:
         units = "clusters" if plan.unit == "clusters" else "rows"
         yield Note(
             f"There is no interval or p-value for "

@@ -19,7 +19,7 @@ from ..inference._switching import switching_terms
 from ..schemes._units import Units
 from ..targets import Target
 from ..targets._identifiers import with_copies
-from .choice import Method
+from .choice import VERY_FEW_RESAMPLES, Method
 
 FAR = 0.3
 """A term has moved if it has gone this many standard errors."""
@@ -101,7 +101,9 @@ def _order_dependence(
     strata = [] if units.stratum is None else [units.stratum]
     moved = np.zeros(len(target.names), dtype=bool)
     grave = bool(labels)
-    for shuffle in range(SHUFFLES):
+    for shuffle in range(
+        SHUFFLES if len(replication.replicates) >= VERY_FEW_RESAMPLES else 1
+    ):
         # Chance often leaves the first label first. So one order meets them all in reverse.
         reverse = [-codes[first_rows] for codes in labels[::-1]] if shuffle == 0 else []
         order = np.lexsort([rng.permutation(units.count), *reverse, *strata])
@@ -140,9 +142,9 @@ def _merged_copies(target: Target, replication: Replication) -> Iterator[Note]:
     data = target.data
     # An extreme is unmoved by copies too, but its replicates often equal the estimate.
     deaf = (replication.std_error > 0) & ((replication.errors == 0).mean(axis=0) < 0.1)
-    for every in (2, 3, 5, 7):
+    for every, first in ((2, 0), (2, 1), (3, 0), (5, 0)):
         if deaf.any():
-            values = target.trial(data.take(with_copies(data, every)))
+            values = target.trial(data.take(with_copies(data, every, first)))
             deaf &= equal_terms(replication.estimate, values)
     if (merged := deaf | _grows_with_copies(target, replication)).any():
         text = (

@@ -50,6 +50,8 @@ class Run:
     refit_reason: str | None
     fits: list[Any]
     notes: tuple[Note, ...]
+    stops: list[int]
+    """The number of resamples after each pass, from which they can be drawn again."""
 
 
 def resample(engine: Engine, scheme: Scheme, plan: Plan, method: Method, keep: int) -> Run:
@@ -67,9 +69,12 @@ def resample(engine: Engine, scheme: Scheme, plan: Plan, method: Method, keep: i
     avoidable = target.is_near_a_kernel() and engine.options.engine == "auto"
     engine.progress.remark = reason if avoidable else None
 
+    engine.progress.can_shorten = plan.size is None and (count or FEWEST_AUTO) > 100
     outcome = engine.run(job, count or _first_resamples(k))
+    stops = []
     while True:
         check_failures(outcome)
+        stops.append(outcome.size)
         replication, lost = _gathered(job, outcome, method, target.estimate)
         needed = count or _needed_resamples(replication, engine.target)
         if needed <= outcome.size or outcome.size >= MOST_AUTO:
@@ -87,6 +92,7 @@ def resample(engine: Engine, scheme: Scheme, plan: Plan, method: Method, keep: i
         reason,
         errors.target_fits(outcome),
         tuple(notes),
+        stops,
     )
 
 
@@ -105,7 +111,8 @@ def _equipped(job: Job, engine: Engine, method: Method) -> Job:
         job = replace(job, auxiliaries={**job.auxiliaries, "scores": scores})
     if job.target is engine.target:
         # A shortcut draws no resamples, so nothing else could be computed on them.
-        job = replace(job, kernel=engine.kernel(plan, shortcuts=not job.auxiliaries))
+        alone = not job.auxiliaries and not method.may_linearize
+        job = replace(job, kernel=engine.kernel(plan, shortcuts=alone))
     if (pilot := plan.pilot()) is None:
         return job
     plain = isinstance(method.form, StatisticForm) and method.form.outer is None

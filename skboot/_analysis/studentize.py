@@ -13,7 +13,7 @@ from .._data.dataset import Data
 from .._data.numbers import finite
 from .._data.terms import Terms
 from .._forms.base import Formula, StatisticForm
-from .._forms.sandwiches import sandwich_for
+from .._forms.sandwiches import FixedInfluence, sandwich_for
 from .._forms.statistics.moments import Mean
 from .._resamples.batch import Batch
 from .._resamples.chunks import parts
@@ -57,8 +57,10 @@ def standard_errors(
     if method.studentizing is Studentizing.LINEARIZED:
         influence = Arrays(engine.run_influence(plan.data.n))
         return ByFormula(StatisticForm(Mean(), influence), plan)
-    if method.studentizing is Studentizing.FORMULA and method.formula is not None:
-        return ByFormula(method.formula, plan)
+    if method.studentizing is not None and method.formula is not None:
+        return ByFormula(
+            method.formula, plan, quick=method.studentizing is Studentizing.LEADING
+        )
     return StandardErrors()
 
 
@@ -72,10 +74,15 @@ class ByFormula(StandardErrors):
     formula: Formula
     plan: Plan
     contrast: Array | None = None
+    quick: bool = False
+    """Whether to follow only the most influential rows, where all would be stacked."""
 
     def __post_init__(self) -> None:
         units = self.plan.sampling_units()
         self.sandwich = None if units is None else sandwich_for(self.formula, units)
+        if self.sandwich is None and self.quick and units is not None:
+            influence = self.plan.unit_influence(np.nan_to_num(self.formula.data_influence))
+            self.sandwich = FixedInfluence(units.in_order(influence), units)
 
     def __call__(self, batch: Batch, part: slice) -> Array:
         formula, sandwich, wanted = self.formula, self.sandwich, range(batch.size)[part]

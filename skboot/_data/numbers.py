@@ -112,6 +112,12 @@ def limit_of(near: Array, far: Array, farther: Array) -> Array:
         return np.where(settles | np.isinf(farther), farther, (farther - near) * np.inf)
 
 
+def outlyingness(centred: Array) -> Array:
+    """Each row's sum of squares, with each column's scaled to add up to 1."""
+    squares = centred**2
+    return squares @ (1 / np.maximum(squares.sum(axis=0), 1e-300))
+
+
 def is_whole(values: Array) -> bool:
     return bool((np.floor(values) == values).all())
 

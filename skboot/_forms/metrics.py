@@ -45,6 +45,11 @@ class MetricForm(Form):
     options: dict[str, Any] = field(default_factory=dict)
     """The function's keywords. For ``pos_label`` there is "positive", which is its code."""
 
+    @property
+    def averages_classes(self) -> bool:
+        """Whether it gives each class the same weight, however few rows that has."""
+        return self.options.get("average") == "macro" or self.name.startswith("balanced")
+
     def of_rows(self, rows: Array, predictions: Array) -> MetricForm:
         """The same metric of some of the rows, with these predictions for them."""
         weights = None if self.weights is None else self.weights[rows]

@@ -36,6 +36,9 @@ class Objective:
     tol: float = 1e-4
     max_iter: int = 1000
     """Where coordinate descent stops, as in scikit-learn."""
+    gradient_tol: float = 0.0
+    """The mean gradient at which the model's own solver stops, if it starts from zero and
+    sees no curvature."""
     slack: float = 0.01
     """How many standard errors from the minimum the model's own solver may stop."""
 
@@ -147,7 +150,7 @@ class ModelForm(Form):
         return self.steps is not None and bool(self.steps.entries)
 
     def formula(self) -> Formula | None:
-        linear = least_squares(self) if self.steps is None else None
+        linear = least_squares(self)
         return linear and linear.formula()
 
 

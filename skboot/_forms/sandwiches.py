@@ -24,6 +24,7 @@ from .statistics.sums import MomentSums
 
 SORTED_UP_TO = 1000
 """On more rows, a statistic of ranks is studentized as the mean of its influence values."""
+FOLLOWED = 250
 
 
 def sandwich_for(formula: Formula, units: SamplingUnits) -> Sandwich | None:
@@ -79,6 +80,35 @@ class Sandwich:
             ..., None
         ]
         return scaled.transpose(0, 2, 1) @ scaled
+
+
+class FixedInfluence(Sandwich):
+    """As if the terms were sums of the units' `influence` in the data, (units, k).
+
+    Of many units only the most influential are followed. The others, which are alike,
+    add the same to every resample: `rest`, if their own influence is not known.
+    """
+
+    def __init__(
+        self, influence: Array, units: SamplingUnits, rest: Array | float = 0
+    ) -> None:
+        super().__init__(units)
+        self.chosen: Array | slice = slice(None)
+        if units.count > FOLLOWED:
+            each = max(10, FOLLOWED // influence.shape[1])
+            self.chosen = np.unique(
+                np.argpartition(-np.abs(influence), each, axis=0)[:each]
+            )
+        self.influence = own = influence[self.chosen]
+        self.rest = rest + influence.T @ influence - own.T @ own
+        self.cells = units.count // 8 + own.size
+
+    def __call__(self, drawn: Array | None) -> Array:
+        own = self.influence
+        counts = np.ones((1, len(own))) if drawn is None else drawn[:, self.chosen] * 1.0
+        if len(own) < self.units.count:
+            return (own.T * counts[:, None]) @ own + self.rest
+        return self._covariances(own[None] / (1 - 1 / len(own)), counts)
 
 
 class MomentClusters(Sandwich):

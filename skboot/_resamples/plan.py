@@ -68,6 +68,12 @@ class SamplingUnits:
     wild: tuple[Array, Array] | None = None
     """If the numbers are multipliers, and not counts: the fitted values and residuals."""
 
+    def in_order(self, values: Array) -> Array:
+        """From one stratum after another, as `Plan.unit_influence` has them, to by unit."""
+        if self.stratum is None:
+            return values
+        return values[np.argsort(np.argsort(self.stratum, kind="stable"))]
+
 
 class Influence(Protocol):
     """A target's influence function, as `_forms.base.Formula` describes it."""
@@ -206,6 +212,17 @@ class Plan:
     def centring(self, frequencies: Array) -> Plan:
         """Resamples whose mean statistic is that at the given `frequencies`."""
         raise NotImplementedError
+
+    def population(self, rng: np.random.Generator, copies: int) -> Data | None:
+        """If it draws from a fitted law: a sample, `copies` times the data's size."""
+        return None
+
+    def shrinkage(self, influence: Array | None) -> Array | float:
+        """The share of each term's variance that its resamples have, if far from all.
+
+        `influence` is as `unit_influence` gives it, if that is known.
+        """
+        return 1.0
 
     def jackknife(self, most: int, rng: np.random.Generator) -> Plan | None:
         """For BCa: a plan that leaves out what this one draws, in about `most` fits."""

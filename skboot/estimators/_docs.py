@@ -17,8 +17,9 @@ _SHARED_DOCS = {
         "auto" takes from 1,000 to 20,000: enough that, 95 times in 100, Monte Carlo
         error moves no variance by more than a tenth.
     interval : str, default="auto"
-        "normal", "t", "percentile", "basic", "bc", "bca", "widened", "studentized"
-        or "symmetric". "auto" chooses by the statistic, the scheme and the size.
+        "normal", "t", "percentile", "basic", "bc", "bca", "widened", "studentized",
+        "symmetric" or "cheap"; or for few counts or ranks, "dirichlet", "score" or
+        "ranks". "auto" chooses by the statistic, the scheme and the data.
     confidence_level : float, default=0.95
         The level of `conf_int` and `summary`.
     variance : str, Truncated or QuantileSpread, default="ordinary"

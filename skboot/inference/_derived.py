@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._checks import Array, listing
 from .._data.terms import Terms, name_of, unique_names
-from ._replication import Replication
+from ._replication import Replication, Studentizer
 
 
 def contrast_matrix(c: Any, names: tuple[str, ...]) -> tuple[Array, tuple[str, ...]]:
@@ -76,8 +76,12 @@ def combine(replication: Replication, matrix: Array) -> Replication:
 
 
 def apply_function(
-    replication: Replication, names: tuple[str, ...], g: Callable[[Any], Any]
+    replication: Replication,
+    names: tuple[str, ...],
+    g: Callable[[Any], Any],
+    studentized: bool,
 ) -> tuple[Replication, tuple[str, ...]]:
+    """If `studentized`, the standard errors follow by the delta method."""
     _check_joint(replication)
     position = {name: j for j, name in enumerate(names)}
 
@@ -100,7 +104,17 @@ def apply_function(
     labels = terms.names
     if isinstance(g, np.ufunc) and len(labels) == len(names):
         labels = tuple(f"{g.__name__}({name})" for name in names)
-    return replication.mapped(rows), labels
+    mapped, own = replication.mapped(rows), replication.studentizer
+    if studentized and own is not None and own.covariances is not None and len(names) <= 8:
+        at = np.vstack([replication.estimate, replication.replicates])
+        steps = 1e-4 * np.diag(np.nan_to_num(replication.spread) + 1e-150)
+        start = rows(at)
+        slopes = np.stack(
+            [(rows(at + step) - start) / step.max() for step in steps], axis=2
+        )
+        covariances = slopes @ own.covariances @ slopes.transpose(0, 2, 1)
+        mapped = replace(mapped, studentizer=Studentizer.of(covariances))
+    return mapped, labels
 
 
 class _Named(np.ndarray):

@@ -10,7 +10,7 @@ from .._checks import Array, listing
 from .._data.numbers import finite
 from .._notes import Note, Symptom
 from ..exceptions import MonteCarloWarning, ReliabilityWarning
-from ._intervals import FROM_VARIANCE, STUDENTIZED, student
+from ._intervals import FROM_POSTERIOR, FROM_VARIANCE, STUDENTIZED, student
 from ._procedure import ConfidenceProcedure
 from ._quantiles import average
 from ._replication import Replication
@@ -40,7 +40,9 @@ def diagnose(
     yield from note(
         constant & ~unselected,
         "Every replicate of {} is the same, so the standard error is 0. That says only "
-        "that these data show no variation in it.",
+        "that these data show no variation in it."
+        + " Its interval allows for what they may lack."
+        * (method in FROM_POSTERIOR),
     )
     yield from note(
         np.isinf(replication.std_error),
@@ -54,7 +56,7 @@ def diagnose(
             "but count in the tails of its interval, and leave an end open if they fill "
             "it.",
         )
-    if not replication.is_distribution:
+    if not replication.is_distribution or method in FROM_POSTERIOR:
         return
     varying = ~replication.constant & replication.supported & ~unselected
     varying &= np.isfinite(replication.std_error)
@@ -155,7 +157,11 @@ def length_notes(
 def tail_notes(replication: Replication, method: str, tail: float) -> Iterator[Note]:
     """Warn if fewer than five replicates lie beyond an interval's end."""
     count = len(replication.replicates)
-    if method in FROM_VARIANCE or replication.exact or (count + 1) * tail >= 5 - 1e-9:
+    if (
+        method in (*FROM_VARIANCE, *FROM_POSTERIOR)
+        or replication.exact
+        or (count + 1) * tail >= 5 - 1e-9
+    ):
         return
     yield Note(
         f"{count:,} resamples are too few for the tails of this interval. Pass "

@@ -100,7 +100,7 @@ class Distribution(Stored):
             None is the level of the fit.
         method : str, default=None
             "normal", "t", "percentile", "basic", "bc", "bca", "widened",
-            "studentized" or "symmetric". None is the method of the fit.
+            "studentized", "symmetric" or "cheap". None is the method of the fit.
         alternative : {"two-sided", "less", "greater"}, default="two-sided"
             "less" gives an upper bound, and "greater" a lower one.
         scale : {"log", "fisher", "identity"} or (callable, callable), default=None
@@ -253,11 +253,14 @@ class Distribution(Stored):
         Returns
         -------
         Distribution
-            A studentized default interval becomes the widened BCa one. Its summary
-            has p-values only if you give it a ``null``.
+            A studentized default interval becomes the widened BCa one, except between
+            `Samples`. Its summary has p-values only if you give it a ``null``.
         """
         inference = self._inference
-        mapped, names = apply_function(inference.replication, inference.names, g)
+        studentized = inference.defaults.compares_samples
+        mapped, names = apply_function(
+            inference.replication, inference.names, g, studentized
+        )
         return Distribution(inference.derived(mapped, names, testable=False))
 
     def summary(

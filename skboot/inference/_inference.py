@@ -30,6 +30,9 @@ class Defaults:
     allowed: tuple[str, ...] | None = None
     positive: bool = False
     """See `ConfidenceProcedure`."""
+    compares_samples: bool = False
+    """Whether the terms are of separate samples. Their comparisons are then symmetric
+    studentized, since each sample's skewness works against the other's."""
 
     def procedure(
         self,
@@ -106,6 +109,10 @@ class Inference:
         defaults = replace(
             self.defaults, scale=None, bounds=(-np.inf, np.inf), positive=False
         )
+        if defaults.compares_samples and replication.studentizer is not None:
+            # What is positive throughout is most often a ratio.
+            ratio = not testable and replication.is_positive
+            defaults = replace(defaults, method="symmetric", scale="log" if ratio else None)
         if defaults.method in STUDENTIZED and replication.studentizer is None:
             method = "t" if replication.influence is None else "widened"
             defaults = replace(defaults, method=method)

@@ -31,8 +31,13 @@ LABELS = {
     "widened": "widened BCa",
     "studentized": "studentized",
     "symmetric": "symmetric studentized",
+    "cheap": "cheap bootstrap",
+    "dirichlet": "Dirichlet posterior",
+    "score": "Newcombe's score",
+    "ranks": "fractional ranks",
 }
-FROM_VARIANCE = ("normal", "t")
+FROM_VARIANCE = ("normal", "t", "cheap")
+FROM_POSTERIOR = ("dirichlet", "score", "ranks")
 STUDENTIZED = ("studentized", "symmetric")
 
 
@@ -53,7 +58,7 @@ HOPELESS_BIAS = 1.6
 def bound_function(replication: Replication, method: str, two_sided: bool) -> Bound:
     """An end is open if infinite replicates fill its tail, whatever the method."""
     bound = _bound(replication, method, two_sided)
-    if not replication.infinite.any():
+    if not replication.infinite.any() or method in FROM_POSTERIOR:
         return bound
     below, above = replication.infinite_shares
     if not replication.is_distribution:  # One infinite leave-out leaves no variance.
@@ -74,6 +79,10 @@ def _bound(replication: Replication, method: str, two_sided: bool) -> Bound:
         return lambda z: estimate + z * replication.std_error
     if method == "t":
         return lambda z: estimate + student(z, df) * replication.std_error
+    if method == "cheap":
+        return _cheap(replication)
+    if method in FROM_POSTERIOR:
+        return _from_posterior(replication, method)
     if method in STUDENTIZED:
         return _studentized(replication, symmetric=two_sided and method == "symmetric")
     quantiles = replication.quantiles
@@ -84,13 +93,48 @@ def _bound(replication: Replication, method: str, two_sided: bool) -> Bound:
     return _corrected(replication, method)
 
 
+def _widening(replication: Replication) -> float:
+    """A bootstrap's variance has the divisor n, where n - 1 would be unbiased."""
+    return 1.0 if replication.rescaled else float(np.sqrt(1 + 1 / replication.df))
+
+
+def _cheap(replication: Replication) -> Bound:
+    """The estimate's error is like each of B replicates' errors, so its ratio to their root
+    mean square is Student's t with B degrees of freedom, for any B (Lam 2022).
+
+    The data's own degrees of freedom lower those further.
+    """
+    df = replication.df
+    reach = np.sqrt(average(replication.errors**2, replication.weights)) * _widening(
+        replication
+    )
+    joint = 1 / (1 / np.maximum(replication.n_valid, 1) + 1 / df)
+    return lambda z: replication.estimate + student(z, joint) * reach
+
+
+def _from_posterior(replication: Replication, method: str) -> Bound:
+    if replication.posterior is None or replication.posterior.method != method:
+        raise ValueError(
+            f"method={method!r} was not prepared for these terms. If they are of its kind, "
+            f"set interval={method!r} and fit again."
+        )
+    quantiles, estimate = Quantiles(replication.posterior.draws), replication.estimate
+
+    def bound(z: Array) -> Array:
+        # An estimate on the edge of its range, as 0 of 50 is, stays in its interval.
+        value = quantiles.at(ndtr(z))
+        return np.where(z < 0, np.minimum(value, estimate), np.maximum(value, estimate))
+
+    return bound
+
+
 def _corrected(replication: Replication, method: str) -> Bound:
     """BCa and its kin, except where their levels leave the replicates' range."""
     z0, quantiles, df = bias_correction(replication), replication.quantiles, replication.df
     a = 0.0 if method == "bc" else replication.acceleration
 
     def adjusted(z: Array) -> Array:
-        z = np.sqrt(1 + 1 / df) * student(z, df) if method == "widened" else z
+        z = _widening(replication) * student(z, df) if method == "widened" else z
         return quantiles.at(bca_level(z, z0, a))
 
     low, high = adjusted(np.outer([-1.96, 1.96], np.ones(len(z0))))
@@ -111,9 +155,9 @@ def is_hopelessly_biased(replication: Replication) -> Array:
     return lopsided & ~replication.infinite.any(axis=0)
 
 
-def student(z: Array, df: float) -> Array:
+def student(z: Array, df: Array | float) -> Array:
     """The quantile of Student's t that matches the normal score z."""
-    if np.isinf(df):
+    if np.all(np.isinf(df)):
         return z
     return np.sign(z) * np.minimum(np.abs(stdtrit(df, ndtr(-np.abs(z)))), 1e100)
 
@@ -140,11 +184,30 @@ def _studentized(replication: Replication, symmetric: bool) -> Bound:
     )
     if symmetric:
         sizes = Quantiles(np.abs(t), replication.weights)
-        return lambda z: (
-            estimate + np.sign(z) * std_error * sizes.at(1 - 2 * ndtr(-np.abs(z)))
-        )
+
+        def reach(z: Array) -> Array:
+            own = sizes.at(1 - 2 * ndtr(-np.abs(z)))
+            return (
+                own
+                if replication.carriers is None
+                else _carried(replication.carriers, z, own)
+            )
+
+        return lambda z: estimate + np.sign(z) * std_error * reach(z)
     quantiles = Quantiles(t, replication.weights)
     return lambda z: estimate - std_error * quantiles.at(ndtr(-z))
+
+
+def _carried(carriers: Array, z: Array, others: Array) -> Array:
+    """A term that m units carry is like their mean, with m - 1 degrees of freedom.
+
+    That is about what Bell and McCaffrey (2002) give it, and its resamples, which often
+    hold one or two of those units, say less. The root takes the jackknife's standard error
+    to their unbiased one.
+    """
+    m = np.where(np.isfinite(carriers), carriers, 2)
+    reach = np.abs(student(z, m - 1)) * np.sqrt(1 - 1 / m)
+    return np.where(np.isfinite(carriers), reach, others)
 
 
 def tail_probabilities(bound: Bound, null: Array) -> tuple[Array, Array]:
@@ -165,10 +228,16 @@ def simultaneous_alpha(
 
     Bonferroni's rate is the floor, and serves where replicates are no distribution.
     """
+    if method in FROM_POSTERIOR and replication.posterior is not None:
+        return simultaneous_alpha(
+            type(replication)(replication.estimate, replication.posterior.draws),
+            "percentile", alpha, side,
+        )  # fmt: skip
     varying = (replication.std_error > 0) & replication.supported
     floor = alpha / max(1, int(varying.sum()))
     if (
-        replication.weights is not None
+        method == "cheap"
+        or replication.weights is not None
         or not replication.is_distribution
         or not replication.is_joint
     ):

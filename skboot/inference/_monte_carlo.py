@@ -82,7 +82,7 @@ def variance_range(p: Array, delta: Array | float) -> tuple[Array, Array]:
     return 2 * ndtr(z * np.sqrt(1 + delta)), 2 * ndtr(z * shrunk)
 
 
-def score_error(z: Array, count: Array, method: str) -> Array:
+def score_error(z: Array, count: Array | int, method: str) -> Array:
     """The Monte Carlo error, as a normal score, of a bound that counts replicates."""
     tails = 2 if method == "symmetric" else 1
     share = tails * ndtr(-np.abs(z))
@@ -92,7 +92,7 @@ def score_error(z: Array, count: Array, method: str) -> Array:
     return np.sqrt(variance / count)
 
 
-def tail_range(p: Array, count: Array, method: str) -> tuple[Array, Array]:
+def tail_range(p: Array, count: Array | int, method: str) -> tuple[Array, Array]:
     """The probable range of a two-sided p-value that counts replicates in a tail."""
     z = ndtri(np.maximum(p, 1e-300) / 2)
     reach = 1.96 * score_error(z, count, method)

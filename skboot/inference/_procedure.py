@@ -7,7 +7,14 @@ from scipy.special import ndtri
 
 from .._checks import Array
 from .._data.numbers import finite
-from ._intervals import FROM_VARIANCE, LABELS, Bound, bound_function, tail_probabilities
+from ._intervals import (
+    FROM_POSTERIOR,
+    FROM_VARIANCE,
+    LABELS,
+    Bound,
+    bound_function,
+    tail_probabilities,
+)
 from ._monte_carlo import score_error, tail_range, variance_range
 from ._replication import Replication
 from ._scales import Scale
@@ -37,11 +44,25 @@ class ConfidenceProcedure:
             self.replication, self.method, self.alternative == "two-sided"
         )
 
+    @property
+    def _count(self) -> Array | int:
+        """The number of values that each term's quantiles are taken from."""
+        posterior = self.replication.posterior
+        if self.method in FROM_POSTERIOR and posterior is not None:
+            return len(posterior.draws)
+        return np.maximum(self.replication.n_valid, 1)
+
+    @property
+    def _supported(self) -> Array:
+        if self.method in FROM_POSTERIOR:  # It allows for how few units a term rests on.
+            return ~np.isnan(self.replication.estimate)
+        return self.replication.supported
+
     def ends(self, alpha: float) -> Array:
         """The lower and upper ends, shape (2, k)."""
         z = ndtri(alpha / 2 if self.alternative == "two-sided" else alpha)
         ends = self._bound()(np.outer([z, -z], np.ones(len(self.replication.estimate))))
-        ends = np.where(self.replication.supported, ends, np.nan)
+        ends = np.where(self._supported, ends, np.nan)
         if self.scale is not None:
             ends = self._mapped_back(ends, self.scale)
         if self.alternative != "two-sided":
@@ -61,11 +82,11 @@ class ConfidenceProcedure:
             step = (ends - replication.estimate) * replication.variance_noise
             moved = np.array([ends - step, ends + step])
         else:
-            step = 2 * score_error(z, np.maximum(replication.n_valid, 1), self.method)
+            step = 2 * score_error(z, self._count, self.method)
             moved = np.array([bound(z - step), bound(z + step)])
         moved = moved if self.scale is None else self.scale.inverse(moved)
         errors = np.abs(moved[1] - moved[0]) / 4 * (not replication.exact)
-        return np.where(replication.supported, errors, np.nan)
+        return np.where(self._supported, errors, np.nan)
 
     def _mapped_back(self, ends: Array, scale: Scale) -> Array:
         with np.errstate(all="ignore"):
@@ -85,7 +106,7 @@ class ConfidenceProcedure:
     def least_p_value(self) -> Array | float:
         if self.method in FROM_VARIANCE or self.replication.exact:
             return 0.0
-        return 1 / (self.replication.n_valid + 1)
+        return 1 / (self._count + 1)
 
     def p_values(self, null: Array) -> Array:
         impossible = null < self.bounds[0], null > self.bounds[1]
@@ -103,7 +124,8 @@ class ConfidenceProcedure:
         """Replicates that never vary say nothing of how far away the truth may be."""
         replication = self.replication
         attained = np.isclose(self._on_scale(null), replication.estimate, 1e-12, 0)
-        informative = replication.supported & (~replication.constant | attained)
+        varies = ~replication.constant | (self.method in FROM_POSTERIOR)
+        informative = self._supported & (varies | attained)
         return informative & ~(self.positive & (null <= 0))
 
     def _on_scale(self, null: Array) -> Array:
@@ -122,4 +144,4 @@ class ConfidenceProcedure:
             return p, p
         if self.method in FROM_VARIANCE:
             return variance_range(p, 1.96 * self.replication.variance_noise)
-        return tail_range(p, np.maximum(self.replication.n_valid, 1), self.method)
+        return tail_range(p, self._count, self.method)

@@ -40,6 +40,17 @@ class Studentizer:
 
 
 @dataclass(frozen=True, eq=False)
+class Posterior:
+    """Values that the true terms may have, (draws, k), whose quantiles are the interval.
+
+    They stand in for the replicates where those cannot show what the data happen to lack.
+    """
+
+    method: str
+    draws: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Replication:
     """An estimate, shape (k,), and its replicates, shape (B, k)."""
 
@@ -55,7 +66,8 @@ class Replication:
     influence: Array | None = None
     """The part of each unit, or group of units, in the estimate's error."""
     skew_factor: float = 1.0
-    """Turns the skewness of the sum of `influence` into that of the estimate."""
+    """Turns the skewness of the sum of `influence` into that of the estimate. With 0,
+    BCa has no acceleration, and needs no influence values."""
     studentizer: Studentizer | None = None
     moments: tuple[Array, Array] | None = None
     """The exact mean and covariance, where replicates are each term's quantiles."""
@@ -63,6 +75,11 @@ class Replication:
     """1 or -1 where a replicate is missing because it has no bound above, or below."""
     withheld: Array | None = None
     """The terms that rest on too little for any interval or p-value: (k,)."""
+    rescaled: bool = False
+    """Whether the errors have been enlarged for small strata."""
+    posterior: Posterior | None = None
+    carriers: Array | None = None
+    """The number of units that have each term's indicator if they are few, or inf: (k,)."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -81,6 +98,11 @@ class Replication:
         """The terms that can have an interval."""
         enough = self.n_valid > 1
         return enough if self.withheld is None else enough & ~self.withheld
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether it can be put on the log scale."""
+        return bool((self.estimate > 0).all() and not (self.replicates < 0).any())
 
     @property
     def constant(self) -> Array:
@@ -208,6 +230,8 @@ class Replication:
 
     @cached_property
     def acceleration(self) -> Array:
+        if self.influence is None and self.skew_factor == 0:
+            return 0 * self.estimate
         if self.influence is None:
             raise ValueError(
                 "BCa needs jackknife values, and these replicates have none. Pass "
@@ -268,6 +292,9 @@ class Replication:
             centre=None if self.centre is None else g(self.centre[None])[0],
             influence=influence,
             studentizer=None,
+            posterior=self.posterior
+            and replace(self.posterior, draws=g(self.posterior.draws)),
+            carriers=None,
             moments=None,
         )
 

@@ -60,7 +60,9 @@ class Scale:
         replicates = np.where(
             np.isinf(replication.replicates), mapped.replicates, replicates
         )
-        return replace(mapped, replicates=replicates, studentizer=own)
+        return replace(
+            mapped, replicates=replicates, studentizer=own, carriers=replication.carriers
+        )
 
     def _standard_errors(self, replication: Replication) -> Studentizer | None:
         """By the delta method."""

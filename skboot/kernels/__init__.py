@@ -12,6 +12,7 @@ from .._resamples.plan import Plan
 from ._base import Kernel
 from ._base import Shortcut as Shortcut
 from ._metrics import metric_kernel
+from ._scores import scores_of as scores_of
 from ._statistics import statistic_kernel
 from ._vectorized import vectorized_kernel
 from .linear._model import model_kernel, model_obstacle

@@ -101,9 +101,10 @@ def bootstrap_metric(
         known.scorer((y_true, own), (y, each), data.weights)
         for own, each in zip(given.values(), predictions)
     ]
-    if not known.is_of_numbers:
+    form = known.form(y, predictions, data)
+    if not known.is_of_numbers and (form is None or form.averages_classes):
         scores = [needing_classes(s, y, each, data) for s, each in zip(scores, predictions)]
-    target = ScoreTarget(data, names, scores, known.form(y, predictions, data))
+    target = ScoreTarget(data, names, scores, form)
     analysis = analyse(target, Independent(), options, seed)
     inference = analysis.inference(f"Bootstrap of {known.label}", testable=False)
     return Distribution(_with_differences(inference) if len(names) > 1 else inference)

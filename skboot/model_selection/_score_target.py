@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .._data.dataset import Data
+from .._data.numbers import outlyingness
 from .._data.rarity import rows_of_rare_codes
 from .._forms.metrics import MetricForm
 from .._resamples.computable import NoEstimate
@@ -105,6 +106,11 @@ class ScoreTarget(Target):
         if len(np.unique(self._form.y[second])) != 1:
             return super().rare_rows()
         return rows_of_rare_codes(second * 1, self.data)
+
+    def unusual_rows(self) -> Array:
+        if self._form is None:
+            return np.zeros(self.data.n)
+        return outlyingness(self._form.predictions - self._form.y[:, None])
 
     def unselected(self, replicates: Array) -> Array:
         # That term is meant to be biased: its mean is the corrected score.

@@ -72,10 +72,19 @@ class AutoregressivePlan(Plan):
         super().__init__(data)
         self.series, self.order = check_series(data), order
         n = len(self.series)
-        coef, residuals, _ = Autoregression(order).solve(Stack(self.series[None, :, None]))
+        coef, residuals, sensitivity = Autoregression(order).solve(
+            Stack(self.series[None, :, None])
+        )
         self.coef = coef[0]
         self.df = n - 2 * order - 1
         self.innovations = residuals.ravel() * np.sqrt((n - order) / self.df)
+        if order:
+            # A standard error is proportional to 1 / (1 - persistence), so near 1 it is far
+            # less sure than the count of rows suggests (Satterthwaite's approximation).
+            noise = np.sum(sensitivity[0, :, 1:].sum(axis=1) ** 2) * self.innovations.var()
+            persistence = self.coef[1:].sum()
+            room = max(1 - persistence - (1 + 3 * persistence) / n, 1e-3)  # Less its bias.
+            self.df = max(2.0, 1 / (1 / self.df + 2 * noise / room**2))
         self.polynomial = np.concatenate([[1], -self.coef[1:]])
         roots = np.roots(self.polynomial)
         root = np.abs(roots).max(initial=0)

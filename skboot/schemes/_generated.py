@@ -33,6 +33,14 @@ class ValueBatch(Batch):
         y = data.y if values.shape[1] == width else like(data.y, values[:, width:])
         return replace(data, X=like(data.X, values[:, :width]), y=y)
 
+    def pooled(self) -> Data:
+        """All these resamples as one data set."""
+        n = self.data.n
+        rows = np.tile(np.arange(n), (self.size, 1)) if self.rows is None else self.rows
+        # Row by row, so that each of several samples stays in one piece.
+        values = self.values.transpose(1, 0, 2).reshape(1, n * self.size, -1)
+        return ValueBatch(self.data, values, rows.T.reshape(1, -1)).resample(0)
+
     def stack(self, part: slice, arrays: Arrays) -> Stack:
         stack = arrays.gather(None if self.rows is None else self.rows[part])
         # Each of several samples has columns of its own, marked by the weights.

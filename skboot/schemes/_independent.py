@@ -65,6 +65,22 @@ class IndependentPlan(DrawnUnitsPlan):
         within += np.repeat(np.cumsum(sizes) - sizes, self.drawn)
         return self.units.by_stratum.take(within)
 
+    def shrinkage(self, influence: Array | None) -> Array | float:
+        """m draws from a stratum of m have only (m - 1) / m of its variance."""
+        sizes = self.units.stratum_sizes
+        varying = sizes[sizes > 1]
+        share = 1 - len(varying) / varying.sum()
+        if self.principle is not Principle.UNITS or len(varying) <= len(self.data.samples):
+            return 1.0
+        if share > 0.96 and (varying >= 10).all():
+            return 1.0
+        if influence is None:
+            return float(share) if share < 0.96 else 1.0
+        squares = np.add.reduceat(influence**2, np.cumsum(sizes) - sizes)
+        whole = sizes / np.maximum(sizes - 1, 1) @ squares
+        shares = np.where(whole > 0, squares.sum(axis=0) / np.where(whole > 0, whole, 1), 1)
+        return shares if shares.min() < 0.96 else 1.0
+
     def pools(self) -> list[tuple[Array, int]] | None:
         if self.units.codes is not None:
             return None

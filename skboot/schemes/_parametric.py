@@ -134,6 +134,9 @@ class FamilyPlan(UnitPlan):
         each = [f.draw((size, n), rng) for f, n in zip(self.families, self.sizes)]
         return ValueBatch(self.data, np.hstack(each)[..., None])
 
+    def population(self, rng: np.random.Generator, copies: int) -> Data:
+        return self.draw(0, copies, rng).pooled()
+
     def likelihood_scores(self) -> Callable[[Batch, slice], Array]:
         return self._scores
 

@@ -100,3 +100,6 @@ class SmoothedPlan(IndependentPlan):
 
     def sampling_units(self) -> None:
         return None
+
+    def population(self, rng: np.random.Generator, copies: int) -> Data:
+        return self.draw(0, copies, rng).pooled()

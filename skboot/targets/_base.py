@@ -8,11 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._checks import Array, listing
+from .._data.containers import Samples
 from .._data.dataset import Data
-from .._data.numbers import numeric_columns, same_numbers
+from .._data.numbers import numeric_columns, outlyingness, same_numbers
 from .._data.rarity import rows_of_rare_labels
 from .._data.terms import Terms, name_of
 from .._forms.base import Form
+from .._forms.metrics import MetricForm
 from .._notes import Note
 from .._process import quietly
 from .._resamples.batch import View
@@ -59,6 +61,8 @@ class Target(Computable):
     keeps_infinity = True
     no_kernel = "only built-in statistics, metrics and linear models have one"
     """Why `form` gave none, to follow "there is no kernel, because"."""
+    selects = False
+    """Whether it sets terms to exactly 0 when it does not select them."""
     runs_users_code = False
     """Whether the data pass through code of which we can assume nothing."""
     _labelling: Labelling | None = None
@@ -86,6 +90,11 @@ class Target(Computable):
     def form(self, fixed_design: bool = False) -> Form | None:
         """Its mathematics, if known. With `fixed_design`, only y will be resampled."""
         return None
+
+    def as_metric(self) -> MetricForm | None:
+        """Its form as one of scikit-learn's metrics, even if that gives it no kernel."""
+        form = self.form()
+        return form if isinstance(form, MetricForm) else None
 
     def is_near_a_kernel(self) -> bool:
         """Whether it would have a kernel but for some step or setting."""
@@ -176,6 +185,13 @@ class Target(Computable):
         if not self.runs_users_code:
             return np.zeros(self.data.n, dtype=bool)
         return rows_of_rare_labels(self.data)
+
+    def unusual_rows(self) -> Array:
+        """How far each row lies from the rest, to guess which are influential: (n,)."""
+        data = self.data
+        if isinstance(data.X, Samples):
+            return np.concatenate([outlyingness(numeric_columns(part)) for part in data.X])
+        return outlyingness(numeric_columns(*data.arguments))
 
     def is_importance(self, replicates: Array) -> bool:
         """Whether the terms are importances, which are positive even for pure noise."""

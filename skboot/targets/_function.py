@@ -15,6 +15,7 @@ from .._data.numbers import as_floats, equal_terms, same_numbers
 from .._data.originals import containers_for
 from .._data.terms import Terms, apply_statistic, name_of
 from .._forms.base import Form, VectorizedForm
+from .._forms.metrics import MetricForm
 from .._notes import Note
 from .._resamples.plan import Plan
 from .._resamples.stack import Arrays
@@ -22,6 +23,7 @@ from ..statistics import UStatistic, Vectorized
 from ._base import Target
 from ._classes import ClassCheck, class_labels
 from ._identifiers import with_copies
+from .scikit_learn._metrics import metric_form
 
 HUGE = 1e150
 
@@ -163,6 +165,14 @@ class FunctionTarget(Target):
                 f"{self.label} takes no weights, so they would be ignored. Give it a "
                 "parameter named sample_weight or weights, or resample without weights."
             )
+
+    def as_metric(self) -> MetricForm | None:
+        data, inner = self.data, getattr(self.function, "func", self.function)
+        own = str(getattr(inner, "__module__", "")).startswith("sklearn.metrics")
+        if not own or self.statistic is not None or data.y is None or data.row_params:
+            return None
+        y, predictions = np.asarray(data.X), [np.asarray(data.y)]
+        return metric_form(self.function, dict(data.params), y, predictions, data.weights)
 
     def form(self, fixed_design: bool = False) -> Form | None:
         if not isinstance(self.function, Vectorized) or self.statistic is not None:

@@ -104,10 +104,10 @@ def find_labelling(
     return labelling
 
 
-def with_copies(data: Data, every: int = 2) -> Array:
+def with_copies(data: Data, every: int = 2, first: int = 0) -> Array:
     """All the rows, and then those of every other unit again."""
     unit = np.arange(data.n) if data.groups is None else data.groups
-    return np.concatenate([np.arange(data.n), np.flatnonzero(unit % every == 0)])
+    return np.concatenate([np.arange(data.n), np.flatnonzero(unit % every == first)])
 
 
 def _reads_index(

@@ -24,7 +24,7 @@ def constant_columns(X: Any, intercept: bool) -> tuple[Array, bool]:
         constant[constant] = (X[:, constant] == level[constant]).all(axis=0)
     if not intercept:
         constant &= level == 0
-    return constant, bool(level[constant].any())
+    return constant, bool((np.abs(level[constant]) > 1e-9).any())
 
 
 class IdentificationCheck:

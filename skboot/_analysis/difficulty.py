@@ -1,0 +1,47 @@
+"""Measures of what makes a problem hard. They depend on the data alone."""
+
+import numpy as np
+
+from .._checks import Array
+from .._data.rarity import marked_rows
+from .._forms.base import Formula
+from .._forms.linear import LinearForm
+from .._resamples.plan import Plan
+
+FEW_EFFECTIVE = 50
+"""A term is hard if fewer units than this carry its variance, in effect."""
+FEW_CARRIERS = 10
+
+
+def effective_units(influence: Array) -> Array:
+    """(sum u^2)^2 / sum u^4 for each term: n if all units matter alike, and 1 if one does.
+
+    It is n / 3 for a normal mean. It says how sure a standard error is, as the degrees of
+    freedom of Satterthwaite do.
+    """
+    squares = np.square(np.nan_to_num(influence))
+    squares /= np.maximum(squares.max(axis=0), 1e-300)
+    fourth = np.einsum("ij,ij->j", squares, squares)
+    return np.where(
+        fourth > 0, squares.sum(axis=0) ** 2 / np.maximum(fourth, 1e-300), np.inf
+    )
+
+
+def is_hard(plan: Plan, formula: Formula) -> bool:
+    """Whether a few of the units, and a small share of them, carry some term."""
+    effective = effective_units(plan.unit_influence(formula.data_influence)).min()
+    few = effective < min(FEW_EFFECTIVE, plan.n_units / 20)
+    return bool(few) or carriers(plan, formula) is not None
+
+
+def carriers(plan: Plan, formula: Formula | None) -> Array | None:
+    """For `Replication.carriers`: a treatment or level that few of the units have."""
+    if not isinstance(formula, LinearForm) or plan.pools_errors or plan.serial:
+        return None
+    groups, X = plan.data.groups, formula.X[:]
+    counts = np.full(formula.intercept + X.shape[1], np.inf)
+    for j, rows in marked_rows(X):
+        count = len(rows) if groups is None else len(np.unique(groups[rows]))
+        if 1 < count < min(FEW_CARRIERS, plan.n_units / 3):
+            counts[formula.intercept + j] = count
+    return np.tile(counts, formula.y.shape[1]) if np.isfinite(counts).any() else None
