@@ -44,6 +44,8 @@ def fits():
         skboot.AutoregressiveBootstrap(order=1, **few).fit(y),
         skboot.AutoregressiveBootstrap(order=1, **few).fit(DATED),
         skboot.JackknifeSE().fit(DATED, groups=list("abcdefghij") * 3),
+        bootstrap(**few).fit(RARE[:, 0]),
+        bootstrap(**few).fit(y, strata=np.arange(30) // 2),
         bootstrap(np.median, **few).fit([1, 2, 3, np.inf, np.inf]),
         skboot.JackknifeSE(np.var).fit(y, strata=np.arange(30) % 3),
     ]

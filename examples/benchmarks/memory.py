@@ -13,9 +13,19 @@ import time
 
 import numpy as np
 from scipy import stats
-from sklearn.linear_model import LinearRegression
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from skboot import BootstrapVariance
+
+TARGETS = {
+    "mean": "mean",
+    "least squares": LinearRegression(),
+    "imputer, scaler, ridge": make_pipeline(SimpleImputer(), StandardScaler(), Ridge()),
+    "scaler, logistic": make_pipeline(StandardScaler(), LogisticRegression()),
+}
 
 
 def peak() -> float:
@@ -26,14 +36,17 @@ def peak() -> float:
 def measure(job: str, n: int) -> None:
     before, rng = peak(), np.random.default_rng(0)
     data = [rng.normal(size=n)]
-    if job == "least squares":
+    if "mean" not in job:
         data.insert(0, rng.normal(size=(n, 20)))
+    if job.startswith("imputer"):
+        data[0][rng.integers(n, size=n // 5), rng.integers(4, size=n // 5)] = np.nan
+    if "logistic" in job:
+        data[1] = data[1] > 0
     started = time.perf_counter()
     if job == "SciPy's mean":
         stats.bootstrap(data, np.mean, n_resamples=1000)
     else:
-        target = "mean" if job == "mean" else LinearRegression()
-        model = BootstrapVariance(target, n_resamples=1000, n_jobs=-1, progress=False)
+        model = BootstrapVariance(TARGETS[job], n_resamples=1000, n_jobs=-1, progress=False)
         model.fit(*data).summary()
     seconds, size = (
         time.perf_counter() - started,
@@ -49,6 +62,6 @@ if __name__ == "__main__":
         sys.exit()
     print("| Job | n | Seconds | Peak, MB | Four times the data + 300 MB |")
     print("|---|--:|--:|--:|--:|", flush=True)
-    cases = [(job, n) for job in ("mean", "least squares") for n in (10**5, 10**6)]
+    cases = [(job, n) for job in TARGETS for n in (10**5, 10**6)]
     for job, n in [*cases, ("SciPy's mean", 10**4)]:
         subprocess.run([sys.executable, __file__, job, str(n)], check=True)

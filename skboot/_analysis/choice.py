@@ -118,6 +118,8 @@ class Method:
     """The method for few counts or ranks that was asked for; "auto" lets the data say."""
     may_linearize: bool = False
     """Whether to studentize by the jackknife afterwards, if the problem proves hard."""
+    tiny_strata: bool = False
+    """Whether a stratum's own variance is too rough to studentize by."""
 
 
 def choose_method(target: Target, plan: Plan, options: Options) -> Method:
@@ -161,6 +163,7 @@ def choose_method(target: Target, plan: Plan, options: Options) -> Method:
         formula,
         posterior if independent else None,
         may_linearize,
+        tiny_strata=plan.df < 0.8 * plan.n_units,
     )
 
 
@@ -313,10 +316,11 @@ def default_interval(
         # As for the built-ins: equal tails for a statistic of one sample's rows.
         plain = target.data.groups is None and not isinstance(target, BaseModelTarget)
         interval = "studentized" if plain and not several else "symmetric"
-    compares = several and interval in STUDENTIZED and not replication.rescaled
+    rough = replication.rescaled and method.tiny_strata
+    compares = several and interval in STUDENTIZED and not rough
     # Between samples, one sample's standard error makes up for the other's lack of any.
     steady = compares and interval == "symmetric"
-    if interval in STUDENTIZED and replication.rescaled:
+    if interval in STUDENTIZED and rough:
         interval = method.fallback
     elif interval in STUDENTIZED and not steady and _is_erratic(replication):
         interval, notes = method.fallback, () if method.may_linearize else (_ERRATIC,)

@@ -17,7 +17,8 @@ from ..inference._quantiles import average
 from ..inference._replication import Replication, Studentizer
 from ..inference._variance import JackknifeRule
 from ..targets import Target
-from .choice import EXACT_JACKKNIFE_UP_TO, SMALL_ROWS, Acceleration, Method
+from ..targets._base import BaseModelTarget
+from .choice import EXACT_JACKKNIFE_UP_TO, FEW_RESAMPLES, SMALL_ROWS, Acceleration, Method
 from .difficulty import carriers
 from .engine import Engine
 from .linearized import linearized
@@ -28,7 +29,9 @@ MOST_GROUPS = 500
 """Beyond this many, influence values are added up in random groups. That changes
 the acceleration by about 0.001, and keeps a fitted object small."""
 POPULATION = 40_000
-"""The rows of a sample that stands for a fitted law."""
+"""The rows that stand for a fitted law."""
+AT_ONCE = 2000
+"""A function gets at most this many of them in a call, since its cost may be quadratic."""
 
 
 def complete(engine: Engine, plan: Plan, method: Method, run: Run) -> Replication:
@@ -106,7 +109,7 @@ def _centre(
 ) -> Array | None:
     """The truth of the resampling world, unless that is the estimate."""
     if (frequencies := plan.frequencies()) is None:
-        return _of_fitted_law(engine, plan, replication)
+        return _of_fitted_law(engine, plan, method, replication)
     formula = method.formula  # The terms when each row has its expected frequency:
     if formula is None or plan.data.n <= SMALL_ROWS:
         return average(engine.values(plan.centring(frequencies)))
@@ -114,24 +117,27 @@ def _centre(
     return engine.target.estimate + (frequencies - 1) @ influence
 
 
-def _of_fitted_law(engine: Engine, plan: Plan, replication: Replication) -> Array | None:
-    """The terms of a very large sample from it, or else the replicates' mean.
+def _of_fitted_law(
+    engine: Engine, plan: Plan, method: Method, replication: Replication
+) -> Array | None:
+    """The terms of far larger samples from it, or else the replicates' mean.
 
-    The mean serves if the data are large already, or if a term changes with their size.
+    The mean serves if the data are large already, if fits are dear, or if a term changes
+    with the data's size.
     """
-    copies = POPULATION // plan.data.n
     rng = generator(engine.seed, Stream.AUXILIARY, 3)
-    population = plan.population(rng, copies if copies >= 100 else 1)
-    if population is None:
+    if plan.population(rng, 1) is None:
         return None
     mean, spread = replication.bagged, replication.spread
     centre, count = mean, len(replication.replicates)
-    if copies >= 100:
-        large = engine.target.trial(population)
-        centre, count = (
-            np.where(np.abs(large - mean) < spread, large, mean),
-            min(count, copies),
-        )
+    rows = AT_ONCE if method.form is None else POPULATION
+    copies, calls = rows // plan.data.n, POPULATION // rows
+    dear = method.form is None and isinstance(engine.target, BaseModelTarget)
+    if copies >= 10 and copies * calls >= 100 and count >= FEW_RESAMPLES and not dear:
+        samples = (plan.population(rng, copies) for _ in range(calls))
+        large = average(np.array([engine.target.trial(each) for each in samples if each]))
+        centre = np.where(np.abs(large - mean) < spread, large, mean)
+        count = min(count, copies * calls)
     # Often the law has just the estimate's value, as it does for a mean.
     own = np.abs(centre - replication.estimate) < 2.5 * spread / count**0.5
     return None if own.all() else np.where(own, replication.estimate, centre)

@@ -139,6 +139,7 @@ def _keeping(plan: Plan) -> str:
             "row's cluster has it. A term of one cluster alone can have no interval."
         )
     return (
-        "To keep a rare level or class in every resample, pass its column as strata=; "
-        "against separation, pass labels that combine that column with the response."
+        "To keep a rare level or class in every resample, pass its column as strata= "
+        "(strata=y for a class); against separation, pass labels that combine that column "
+        "with the response."
     )

@@ -31,6 +31,10 @@ def dense_design(X: Any) -> Array | None:
 
 def null_direction(X: Array, weights: Array | None, intercept: bool) -> Array:
     """A change of the terms that the fit cannot see."""
+    # A scaler turns a constant column into 0, but for rounding.
+    residue = (X[0] != 0) & (np.abs(X[0]) < 1e-9 * min(1, np.abs(X[0]).max()))
+    if residue.any():
+        X = np.where(residue & (X[0] == X).all(axis=0), 0, X)
     return Design(X, weights, intercept).null_direction
 
 

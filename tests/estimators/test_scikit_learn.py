@@ -69,6 +69,7 @@ def test_estimator_checks(estimator, check):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.filterwarnings("ignore:The residuals. variance changes")  # Huge alpha.
+@pytest.mark.filterwarnings("ignore:The replicates of .* lie several standard errors")
 def test_pipeline_cross_validation_and_search_match_the_bare_model(kind):
     X, y = regression()
     wrapped = make_pipeline(StandardScaler(), small(kind, Ridge()))

@@ -117,8 +117,8 @@ def test_importances_are_not_tested_against_zero(model, statistic):
 
 
 def test_a_variance_of_zero_gives_no_p_value_and_prints_no_interval():
-    y = np.arange(100) % 2
-    for result in (bootstrap_metric(y, y, "accuracy"), JackknifeSE().fit(np.ones(100))):
+    y = normal(100)
+    for result in (bootstrap_metric(y, y, "r2"), JackknifeSE().fit(np.ones(100))):
         assert not result.p_values(null=0.999).item() < 0.05
         assert result.p_values(null=1).item() == 1
         assert str(result.summary()).count("n/a") >= 2
@@ -163,7 +163,7 @@ def test_a_sample_class_or_level_of_two_rows_is_no_evidence_in_any_guise():
             ),
             [True],
         ),
-        (bootstrap_metric(marked, table.v, "roc_auc", strata=marked), [True]),
+        (bootstrap_metric(marked, table.v, "average_precision", strata=marked), [True]),
         (predicting.fit(marked[:, None], table.v), [True, False]),
         (bootstrap(smf.ols("v ~ C(level, Sum)", table), 200).fit(), [True] * 3),
     ]:

@@ -36,6 +36,7 @@ def test_few_resamples_give_the_cheap_bootstrap(count):
     assert_allclose(fit.p_values(null=null), 0.2, rtol=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:The replicates of .x0. pile up")  # It is never used.
 def test_with_few_resamples_no_fits_go_to_a_jackknife():
     sizes = []
 

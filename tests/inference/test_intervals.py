@@ -81,7 +81,7 @@ def test_inner_resampling_comes_near_the_formula():
 
 
 def test_studentizing_without_a_formula_says_to_fit_again():
-    fit = bootstrap(lambda x: x.mean(), 200).fit(SKEWED)
+    fit = bootstrap(lambda x: x.mean(), 200).fit(normal(200))
     with pytest.raises(ValueError, match='Set interval="studentized" and fit again'):
         fit.conf_int(method="studentized")
 
@@ -198,7 +198,7 @@ def test_bca_with_fewer_resamples_than_rows():
 def test_bca_adds_a_tenth_to_the_refits_and_keeps_its_acceleration():
     calls, x = [], np.exp(normal(3000))
     fit = bootstrap(lambda x: calls.append(1) or x.mean(), 2000, interval="bca").fit(x)
-    guards = 5  # The data's own rows, three shuffles, and some copies.
+    guards = 6  # The data's own rows, three shuffles, and copies twice.
     assert len(calls) == 1 + 2000 + 200 + guards
     exact = stats.skew(x) / 6 / len(x) ** 0.5
     assert fit.distribution_._inference.replication.acceleration == pytest.approx(
@@ -209,7 +209,7 @@ def test_bca_adds_a_tenth_to_the_refits_and_keeps_its_acceleration():
 
 
 def test_resamples_with_no_standard_error():
-    x = [1, 1] + [0] * 18
+    x = [1.01, 1.01] + [0] * 18
     for interval in ("auto", "studentized"):
         fit = bootstrap(interval=interval).fit(x)
         lower, upper = fit.conf_int().iloc[0]

@@ -359,7 +359,7 @@ def test_on_few_rows_the_default_solver_reaches_the_minimum():
 
 
 @pytest.mark.parametrize(
-    "last", [LinearRegression(), Ridge(), linear_model.Lasso(0.05, **SETTLED)]
+    "last", [LinearRegression(), Ridge(), linear_model.Lasso(0.05, tol=1e-8)]
 )
 @pytest.mark.parametrize("fault", ["huge", "constant", "empty"])
 def test_awkward_columns(fault, last):
