@@ -73,10 +73,27 @@ def linearized(
     )
     if not (smooth or (explained >= expected - (1 - LINEAR))[varying].all()):
         return None
-    covariances = np.concatenate(
-        [sandwich(None), kept.reshape(len(kept), len(squares), -1)]
-    )
-    return Studentizer.of(covariances)
+    covariances = kept.reshape(len(kept), len(squares), -1)
+    if whole:
+        slopes = np.column_stack([_slopes(*pair) for pair in zip(linear.T, errors.T)])
+        covariances = covariances * slopes[:, :, None] * slopes[:, None, :]
+    return Studentizer.of(np.concatenate([sandwich(None), covariances]))
+
+
+def _slopes(linear: Array, errors: Array) -> Array:
+    """How much more one term responds to its units in each resample than in the data.
+
+    A term that bends, as the log of a mean does, has errors of about L + cL^2 for a linear
+    part L. Its influence values then grow by 1 + 2cL, here exp(2cL) so as to stay positive.
+    """
+    known = np.isfinite(linear)
+    size = linear[known].std()
+    if not size > 0:
+        return np.ones(len(linear))
+    scaled = np.nan_to_num(linear / size)
+    powers = np.vander(scaled[known], 3)
+    bend, slope, _ = np.linalg.lstsq(powers, errors[known] / size, rcond=None)[0]
+    return np.exp(np.clip(2 * bend / max(slope, 0.5) * scaled, -1, 1))
 
 
 def _effective(influence: Array, rest: Array) -> Array:

@@ -81,6 +81,16 @@ def test_a_function_of_skewed_data_gets_nearly_the_interval_of_the_built_in(x):
     assert_allclose(own.conf_int(), built_in.conf_int(), atol=0.02 * length(built_in)[0])
 
 
+def test_a_function_that_bends_is_studentized_as_by_the_delta_method():
+    def log_mean(x):
+        return np.log(x.mean())
+
+    x = np.exp(normal(60))
+    delta = bootstrap(log_mean, 1999, std_error=lambda x: stats.sem(x) / x.mean()).fit(x)
+    own = bootstrap(log_mean, 1999).fit(x)
+    assert_allclose(own.conf_int(), delta.conf_int(), atol=0.05 * length(delta).item())
+
+
 def test_a_function_that_is_not_smooth_is_not_studentized():
     fit = bootstrap(lambda x: np.sort(x)[15], 500).fit(np.exp(normal(31)))
     assert fit.distribution_.interval == "widened"
