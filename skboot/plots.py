@@ -1,6 +1,7 @@
 """Plots, in scikit-learn's Display convention. They need the ``plot`` extra."""
 
 from .report._band import BandDisplay
+from .report._curve import CurveDisplay
 from .report._forest import CandidatesDisplay, ForestDisplay
 from .report._replicates import (
     ConvergenceDisplay,
@@ -14,6 +15,7 @@ __all__ = [
     "BandDisplay",
     "CandidatesDisplay",
     "ConvergenceDisplay",
+    "CurveDisplay",
     "ForestDisplay",
     "HistogramDisplay",
     "InfluenceDisplay",

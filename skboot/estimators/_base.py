@@ -172,6 +172,8 @@ class BaseResampler(Wrapper):
             confidence_level=confidence_level, method=method, null=null
         )
 
-    def plot(self, *, term: int | str | None = None, ax: Any = None) -> Display:
-        """A forest plot, or one term's histogram; see `Distribution.plot`."""
-        return self._fitted().plot(term=term, ax=ax)
+    def plot(
+        self, *, term: int | str | None = None, ax: Any = None, **interval: Any
+    ) -> Display:
+        """A curve, a forest plot, or one term's histogram; see `Distribution.plot`."""
+        return self._fitted().plot(term=term, ax=ax, **interval)

@@ -7,6 +7,7 @@ import numpy as np
 from .._analysis.stages import Analysis
 from .._checks import Array
 from ..inference._variance import JackknifeRule
+from ..report._display import Display
 from ..report._replicates import InfluenceDisplay
 from ..schemes._base import Scheme
 from ..schemes._jackknife import LeaveOut
@@ -125,7 +126,9 @@ class JackknifeSE(BaseResampler):
         rule, errors = self._rule_and_errors()
         return rule.influence(errors)
 
-    def plot(self, *, term: int | str | None = None, ax: Any = None) -> InfluenceDisplay:
+    def plot(
+        self, *, term: int | str | None = None, ax: Any = None, **interval: Any
+    ) -> Display:
         """Plot the influence of each row, cluster or subset.
 
         Parameters
@@ -134,9 +137,13 @@ class JackknifeSE(BaseResampler):
             Its name or position. None is the first that is not an intercept.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a new figure.
+        **interval
+            With any of `conf_int`'s arguments, it plots the intervals instead.
 
         Returns
         -------
         InfluenceDisplay
         """
+        if interval:
+            return super().plot(ax=ax, **interval)
         return InfluenceDisplay.from_estimator(self, term=term, ax=ax)

@@ -12,6 +12,7 @@ import pandas as pd
 from .._checks import Array, check_between
 from .._notes import warn_once
 from .._stored import Stored
+from ..report._curve import CurveDisplay
 from ..report._display import Display
 from ..report._forest import ForestDisplay
 from ..report._replicates import HistogramDisplay
@@ -286,8 +287,14 @@ class Distribution(Stored):
         """
         return self._inference.summary(confidence_level, method, null)
 
-    def plot(self, *, term: int | str | None = None, ax: Any = None) -> Display:
-        """A forest plot of several terms, or the histogram of a single one.
+    def to_frame(self) -> pd.DataFrame:
+        """The numbers of `summary`, with a row for each term."""
+        return self.summary().to_frame()
+
+    def plot(
+        self, *, term: int | str | None = None, ax: Any = None, **interval: Any
+    ) -> Display:
+        """A curve in its band, a forest plot of several terms, or one term's histogram.
 
         Parameters
         ----------
@@ -295,12 +302,16 @@ class Distribution(Stored):
             The name or position of a term, for its histogram.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a new figure.
+        **interval
+            As in `conf_int`, such as ``simultaneous=True``.
 
         Returns
         -------
-        ForestDisplay or HistogramDisplay
+        CurveDisplay, ForestDisplay or HistogramDisplay
         """
+        if term is None and self._inference.description.curve is not None:
+            return CurveDisplay.from_estimator(self, ax=ax, **interval)
         single = len(self.estimate) == 1 and self._inference.replication.is_distribution
         if single or term is not None:
-            return HistogramDisplay.from_estimator(self, term=term, ax=ax)
-        return ForestDisplay.from_estimator(self, ax=ax)
+            return HistogramDisplay.from_estimator(self, term=term, ax=ax, **interval)
+        return ForestDisplay.from_estimator(self, ax=ax, **interval)

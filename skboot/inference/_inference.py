@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import ALTERNATIVES, Array, check_choice, check_each, check_level
-from ..report._summary import Summary
+from ..report._curve import Curve
+from ..report._summary import Facets, Summary
 from ._derived import combine, contrast_matrix
 from ._diagnostics import tail_notes
 from ._intervals import STUDENTIZED, check_method
@@ -41,11 +42,13 @@ class Defaults:
         scale: Any = None,
         alternative: str = "two-sided",
     ) -> ConfidenceProcedure:
-        """The default scale and bounds belong to the default method alone."""
+        """The default scale, bounds and exceptions belong to the default method alone."""
         check_choice("alternative", alternative, ALTERNATIVES)
         method = self.method if method is None else method
         check_method("method", method, self.allowed)
-        own = method == self.method
+        own, posterior = method == self.method, replication.posterior
+        if not own and posterior is not None and posterior.terms is not None:
+            replication = replace(replication, posterior=None)
         chosen = check_scale(self.scale if own and scale is None else scale)
         if chosen is not None:
             chosen = chosen.increasing(replication)
@@ -65,6 +68,9 @@ class Description:
     notes: tuple[str, ...]
     testable: bool | tuple[bool, ...]
     """Whether a p-value against zero belongs in the summary, for all or each term."""
+    facets: Facets = ()
+    curve: Curve | None = None
+    """How to draw the terms, if they are the values of a curve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +122,9 @@ class Inference:
         if defaults.method in STUDENTIZED and replication.studentizer is None:
             method = "t" if replication.influence is None else "widened"
             defaults = replace(defaults, method=method)
-        title = f"Derived from {self.description.title.removeprefix('Derived from ')}"
-        description = replace(self.description, title=title, testable=testable)
+        about = self.description
+        title = f"Derived from {about.title.removeprefix('Derived from ')}"
+        description = Description(title, about.header, about.notes, testable)
         return Inference(replication, names, defaults, description)
 
     def convergence(self, term: int) -> tuple[Array, Array, Array]:
@@ -163,4 +170,4 @@ class Inference:
         low, high = procedure.p_value_range(p)
         fragile = (low < alpha) & (alpha < high) & (replication.std_error > 0)
         at_floor = p <= procedure.least_p_value()
-        return Summary(about.title, header, frame, notes, fragile, at_floor)
+        return Summary(about.title, header, frame, notes, fragile, at_floor, about.facets)

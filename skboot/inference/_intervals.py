@@ -35,9 +35,10 @@ LABELS = {
     "dirichlet": "Dirichlet posterior",
     "score": "Newcombe's score",
     "ranks": "fractional ranks",
+    "padded": "padded percentile",
 }
 FROM_VARIANCE = ("normal", "t", "cheap")
-FROM_POSTERIOR = ("dirichlet", "score", "ranks")
+FROM_POSTERIOR = ("dirichlet", "score", "ranks", "padded")
 STUDENTIZED = ("studentized", "symmetric")
 
 
@@ -57,7 +58,13 @@ HOPELESS_BIAS = 1.6
 
 def bound_function(replication: Replication, method: str, two_sided: bool) -> Bound:
     """An end is open if infinite replicates fill its tail, whatever the method."""
-    bound = _bound(replication, method, two_sided)
+    bound, own = _bound(replication, method, two_sided), replication.posterior
+    if own is not None and (terms := own.terms) is not None:
+        usual, hard = bound, _from_posterior(replication, own.method)
+
+        def bound(z: Array) -> Array:
+            return np.where(terms, hard(z), usual(z))
+
     if not replication.infinite.any() or method in FROM_POSTERIOR:
         return bound
     below, above = replication.infinite_shares
@@ -93,9 +100,9 @@ def _bound(replication: Replication, method: str, two_sided: bool) -> Bound:
     return _corrected(replication, method)
 
 
-def _widening(replication: Replication) -> float:
+def _widening(replication: Replication) -> Array | float:
     """A bootstrap's variance has the divisor n, where n - 1 would be unbiased."""
-    return 1.0 if replication.rescaled else float(np.sqrt(1 + 1 / replication.df))
+    return 1.0 if replication.rescaled else np.sqrt(1 + 1 / replication.df)
 
 
 def _cheap(replication: Replication) -> Bound:

@@ -8,7 +8,6 @@ from scipy.special import ndtri
 from .._checks import Array
 from .._data.numbers import finite
 from ._intervals import (
-    FROM_POSTERIOR,
     FROM_VARIANCE,
     LABELS,
     Bound,
@@ -37,7 +36,15 @@ class ConfidenceProcedure:
 
     def label(self, alpha: float) -> str:
         scale = "" if self.scale is None else f", on the {self.scale.label} scale"
-        return f"{100 * (1 - alpha):g}% {LABELS[self.method]}{scale}"
+        label, own = f"{LABELS[self.method]}{scale}", self.replication.posterior
+        if own is not None and own.terms is not None and own.terms.any():
+            hard = " or ".join(LABELS[method] for method in own.method.split())
+            label = hard if own.terms.all() else f"{label}; where counts are few, {hard}"
+        return f"{100 * (1 - alpha):g}% {label}"
+
+    @property
+    def _from_posterior(self) -> Array:
+        return self.replication.from_posterior(self.method)
 
     def _bound(self) -> Bound:
         return bound_function(
@@ -47,16 +54,16 @@ class ConfidenceProcedure:
     @property
     def _count(self) -> Array | int:
         """The number of values that each term's quantiles are taken from."""
-        posterior = self.replication.posterior
-        if self.method in FROM_POSTERIOR and posterior is not None:
-            return len(posterior.draws)
-        return np.maximum(self.replication.n_valid, 1)
+        own, count = self.replication.posterior, np.maximum(self.replication.n_valid, 1)
+        return (
+            count if own is None else np.where(self._from_posterior, len(own.draws), count)
+        )
 
     @property
     def _supported(self) -> Array:
-        if self.method in FROM_POSTERIOR:  # It allows for how few units a term rests on.
-            return ~np.isnan(self.replication.estimate)
-        return self.replication.supported
+        """A posterior allows for how few units a term rests on."""
+        known = ~np.isnan(self.replication.estimate)
+        return np.where(self._from_posterior, known, self.replication.supported)
 
     def ends(self, alpha: float) -> Array:
         """The lower and upper ends, shape (2, k)."""
@@ -124,7 +131,7 @@ class ConfidenceProcedure:
         """Replicates that never vary say nothing of how far away the truth may be."""
         replication = self.replication
         attained = np.isclose(self._on_scale(null), replication.estimate, 1e-12, 0)
-        varies = ~replication.constant | (self.method in FROM_POSTERIOR)
+        varies = ~replication.constant | self._from_posterior
         informative = self._supported & (varies | attained)
         return informative & ~(self.positive & (null <= 0))
 

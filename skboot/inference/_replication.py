@@ -47,7 +47,11 @@ class Posterior:
     """
 
     method: str
+    """With `terms`, it may be several, with spaces between them."""
     draws: Array
+    terms: Array | None = None
+    """If only some terms need it, a mask of those. The others' draws are replicates, and
+    serve only for functions of both kinds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +64,8 @@ class Replication:
     centre: Array | None = None
     """The truth of the resampling world, where that is not the estimate."""
     rule: VarianceRule = field(default_factory=VarianceRule)
-    df: float = np.inf
+    df: Array | float = np.inf
+    """The degrees of freedom of the variance, of all terms or of each."""
     exact: bool = False
     """Whether there is no Monte Carlo error."""
     influence: Array | None = None
@@ -98,6 +103,13 @@ class Replication:
         """The terms that can have an interval."""
         enough = self.n_valid > 1
         return enough if self.withheld is None else enough & ~self.withheld
+
+    def from_posterior(self, method: str) -> Array:
+        """A mask of the terms whose interval under this method is the posterior's."""
+        own = self.posterior
+        if own is not None and own.terms is not None:
+            return own.terms
+        return np.full(len(self.estimate), own is not None and own.method == method)
 
     @property
     def is_positive(self) -> bool:
@@ -288,12 +300,12 @@ class Replication:
             estimate=estimate,
             replicates=replicates,
             diverged=diverged,
-            withheld=self._mapped_withholding(g, estimate),
+            withheld=None if self.withheld is None else self._moved(self.withheld, g),
+            df=self._mapped_df(g),
             centre=None if self.centre is None else g(self.centre[None])[0],
             influence=influence,
             studentizer=None,
-            posterior=self.posterior
-            and replace(self.posterior, draws=g(self.posterior.draws)),
+            posterior=self.posterior and self._mapped_posterior(self.posterior, g),
             carriers=None,
             moments=None,
         )
@@ -320,12 +332,21 @@ class Replication:
         signs = np.isposinf(limits).astype(np.int8) - np.isneginf(limits)
         return np.where(np.isfinite(limits), limits, replicates), signs
 
-    def _mapped_withholding(
-        self, g: Callable[[Array], Array], estimate: Array
-    ) -> Array | None:
-        """Whatever a withheld term moves is withheld too."""
-        if self.withheld is None:
-            return None
+    def _mapped_posterior(self, own: Posterior, g: Callable[[Array], Array]) -> Posterior:
+        terms = None if own.terms is None else self._moved(own.terms, g)
+        return Posterior(own.method, g(own.draws), terms)
+
+    def _mapped_df(self, g: Callable[[Array], Array]) -> Array | float:
+        """The least of those of the terms that each depends on."""
+        if not isinstance(self.df, np.ndarray):
+            return self.df
+        levels = np.unique(self.df)
+        moved = [self._moved(self.df == level, g) for level in levels]
+        return np.select(moved, levels.tolist(), levels[-1])
+
+    def _moved(self, terms: Array, g: Callable[[Array], Array]) -> Array:
+        """A mask of the values of g that depend on any of these terms."""
         size = np.nan_to_num(self.spread + 1e-3 * np.abs(self.estimate)) + 1e-9
-        step = self.withheld * size * generic_vector(len(size))
-        return ~np.isclose(g((self.estimate + step)[None])[0], estimate, 1e-12, 0)
+        step = terms * size * generic_vector(len(size))
+        before, after = (g(at[None])[0] for at in (self.estimate, self.estimate + step))
+        return ~np.isclose(after, before, 1e-12, 0)

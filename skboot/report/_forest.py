@@ -147,7 +147,12 @@ class CandidatesDisplay(_IntervalRows):
         columns = ["difference", "diff_lower", "diff_upper", "std_error"]
         difference, lower, upper, error = table[columns].to_numpy().T
         super().__init__(
-            table.index, difference, lower, upper, error, "Score less the winner's"
+            table.index,
+            difference,
+            lower,
+            upper,
+            error,
+            "Score less the winner's, without the variation of training",
         )
 
     @classmethod

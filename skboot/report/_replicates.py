@@ -43,13 +43,21 @@ class HistogramDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, term: int | str | None = None, ax: Any = None
+        cls,
+        estimator: Any,
+        *,
+        term: int | str | None = None,
+        ax: Any = None,
+        **interval: Any,
     ) -> Self:
-        """Plot a term of a fitted estimator or of a `Distribution`."""
+        """Plot a term of a fitted estimator or of a `Distribution`.
+
+        `interval` goes to `conf_int`.
+        """
         result = distribution_of(estimator)
         result._inference.check_is_distribution("histogram")
         j = term_position(result, term)
-        numbers = map(float, (result.estimate[j], *result.conf_int().iloc[j]))
+        numbers = map(float, (result.estimate[j], *result.conf_int(**interval).iloc[j]))
         estimate, lower, upper = numbers
         values, name = result.replicates[:, j], result.term_names[j]
         return cls(name, values, estimate, lower, upper, result.weights).plot(ax)

@@ -11,6 +11,12 @@ import pandas as pd
 
 from .._checks import Array
 
+Facets = tuple[tuple[str, tuple[str | float, ...]], ...]
+"""The ways in which the terms differ, outermost first: a name, and each term's value."""
+
+Rows = list[tuple[str, list[str]]]
+"""Each one's name and cells."""
+
 WIDTH = 80
 _FRAGILE = "? Another seed could change whether this term is significant."
 
@@ -51,6 +57,8 @@ class Summary:
     mean       4.0       0.91   0.0   1.89   6.11      0.0       0.0
     """
 
+    _facets: Facets = ()
+
     def __init__(
         self,
         title: str,
@@ -59,16 +67,25 @@ class Summary:
         notes: Sequence[str],
         fragile: Array | None = None,
         at_floor: Array | None = None,
+        facets: Facets = (),
     ) -> None:
         unmarked = np.zeros(len(frame), dtype=bool)
         self._title, self._header, self._frame = title, tuple(header), frame
+        self._facets = facets
         self._fragile = unmarked if fragile is None else fragile
         self._at_floor = unmarked if at_floor is None else at_floor
         self.notes = [*notes, _FRAGILE] if self._fragile.any() else list(notes)
 
     def to_frame(self) -> pd.DataFrame:
-        """The numbers at full precision, one row for each term."""
-        return self._frame.copy()
+        """The numbers at full precision, one row for each term.
+
+        If the terms are of several metrics or subgroups, or of a curve, the first columns
+        say which.
+        """
+        frame = self._frame.copy()
+        for name, values in reversed(self._facets):
+            frame.insert(0, name, values, allow_duplicates=True)
+        return frame
 
     def __repr__(self) -> str:
         lines = _wrap(self._title)
@@ -125,9 +142,9 @@ class Summary:
             ]
         )
 
-    def _cells(self) -> tuple[list[str], list[tuple[str, list[str]]]]:
+    def _cells(self, without: Sequence[str] = ()) -> tuple[list[str], Rows]:
         """The columns that say anything, formatted."""
-        frame = self._frame
+        frame = self._frame.drop(columns=list(without), errors="ignore")
         labels = [
             label
             for label in frame.columns
@@ -155,23 +172,53 @@ class Summary:
         if label == "wins":
             return f"{value:.0%}"
         spread = row["std_error"] if "std_error" in row else row["spread"]
+        if spread == 0 and not is_point(row["lower"], row["upper"]):
+            spread = (row["upper"] - row["lower"]) / 4
         return format_number(value, spread, brief=label in ("bias", "mc_error"))
 
     def _text_table(self) -> list[str]:
         labels, rows = self._cells()
-        columns = zip(labels, *(cells for _, cells in rows))
-        widths = [max(map(len, column)) for column in columns]
-        longest = max(len(name) for name, _ in rows)
+        if self._facets and not _fits(labels, rows):  # Names say more than these do.
+            labels, rows = self._cells(without=("bias", "mc_error", "n_valid"))
+        rows = rows if _fits(labels, rows) else self._in_sections(rows)
+        widths = _widths(labels, rows)
+        longest = max(len(name) for name, cells in rows if cells)
         gap = 2 if longest + sum(widths) + 2 * len(widths) <= WIDTH else 1
         room = max(0, min(longest, WIDTH - sum(widths) - gap * len(widths)))
         lines = []
         for name, cells in [("", labels), *rows]:
+            if not cells:
+                lines += _wrap(name, indent=4)
+                continue
             if len(name) > room:  # A long name is not cut, but gets a line of its own.
                 lines += _wrap(name, indent=2)
                 name = ""
             numbers = (cell.rjust(width + gap) for cell, width in zip(cells, widths))
             lines.append(name.ljust(room) + "".join(numbers))
         return lines
+
+    def _in_sections(self, rows: Rows) -> Rows:
+        """With several facets: shorter names, under headings that have no cells."""
+        varying = [values for _, values in self._facets if len(set(values)) > 1]
+        if len(varying) < 2:
+            return rows
+        shown: Rows = []
+        last = None
+        for (_, cells), (*outer, inner) in zip(rows, zip(*varying)):
+            if outer != last:
+                shown.append((", ".join(map(str, last := outer)), []))
+            shown.append((f"  {inner:{'.4g' if isinstance(inner, float) else ''}}", cells))
+        return shown
+
+
+def _widths(labels: list[str], rows: Rows) -> list[int]:
+    columns = zip(labels, *(cells for _, cells in rows if cells))
+    return [max(map(len, column)) for column in columns]
+
+
+def _fits(labels: list[str], rows: Rows) -> bool:
+    longest = max(len(name) for name, _ in rows)
+    return longest + sum(_widths(labels, rows)) + len(labels) <= WIDTH
 
 
 def is_point(lower: float, upper: float) -> bool:
