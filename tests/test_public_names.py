@@ -14,8 +14,9 @@ MODULES = {
     "exceptions": """LeakageWarning MissingTermWarning MonteCarloWarning ReliabilityWarning
         ResampleError ResampleWarning SkbootWarning""",
     "model_selection": """BootstrapScore BootstrapSelector Comparison IntervalScorer
-        OneStandardError OutOfBag bootstrap_metric compare_candidates""",
-    "plots": """BandDisplay CandidatesDisplay ConvergenceDisplay ForestDisplay
+        OneStandardError OutOfBag bootstrap_curve bootstrap_metric compare_candidates
+        cross_val_interval""",
+    "plots": """BandDisplay CandidatesDisplay ConvergenceDisplay CurveDisplay ForestDisplay
         HistogramDisplay InfluenceDisplay QQDisplay SimulationBoxDisplay
         SimulationDisplay""",
     "schemes": """Bayesian Exhaustive Independent MOutOfN Parametric Sectioning Smoothed
@@ -45,7 +46,7 @@ def test_each_module_exports_the_listed_names(name):
             skboot.JackknifeSE().fit(range(9)).distribution_,
             """apply bagged bias cdf conf_int conf_int_error contrast covariance estimate
             interval mc_error mse n_valid p_value_range p_values plot quantile replicates
-            std_error summary term_names variance weights""",
+            std_error summary term_names to_frame variance weights""",
         ),
     ],
 )

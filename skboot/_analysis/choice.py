@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import is_auto
 from .._data.containers import Samples
 from .._forms.base import Form, Formula, StatisticForm
-from .._forms.metrics import MetricForm
+from .._forms.metrics import CurveForm, MetricForm, ScorecardForm
 from .._forms.model import ModelForm
 from .._forms.statistics.base import Statistic
 from .._forms.statistics.moments import MomentStatistic, Ratio
@@ -73,6 +73,7 @@ _SUITED = {
     "dirichlet": "proportions and the metrics of a confusion matrix",
     "score": "the ROC AUC",
     "ranks": "unweighted quantiles",
+    "padded": "the curves of bootstrap_curve",
 }
 _ERRATIC = Note("Some resamples have a standard error of 0, so none is studentized.")
 
@@ -172,7 +173,9 @@ def _is_smooth_enough(target: Target, form: Form | None) -> bool:
     if len(target.names) > FEW_TERMS // 2:
         return False
     if (metric := target.as_metric()) is not None:
-        return metric.name.removeprefix("root_").startswith(("mean_", "log_", "brier_"))
+        return metric.is_mean_loss
+    if isinstance(form, ScorecardForm):
+        return all(e.form is None or e.form.is_mean_loss for e in form.entries)
     if isinstance(form, ModelForm):
         return not (form.objective.is_glm or form.objective.lasso or form.tuning)
     return not isinstance(target, BaseModelTarget)
@@ -220,7 +223,7 @@ def _acceleration(
     # Random weights are skewed twice as far as counts, which BC alone allows for.
     if plan.principle is Principle.POSTERIOR:
         return Acceleration.NONE
-    fits = not isinstance(form, StatisticForm | MetricForm)
+    fits = not isinstance(form, StatisticForm | MetricForm | ScorecardForm | CurveForm)
     if fits and _are_few(plan, options, VERY_FEW_RESAMPLES) and is_auto(options.interval):
         return Acceleration.NONE if formula is None else Acceleration.FORMULA
     # Leaving rows out changes X, which a residual scheme holds fixed.
@@ -308,7 +311,7 @@ def default_interval(
         )
     if not is_auto(options.interval):
         return defaults, ()
-    if replication.posterior is not None:
+    if replication.posterior is not None and replication.posterior.terms is None:
         return replace(defaults, method=replication.posterior.method), ()
     interval, several = method.interval, isinstance(target.data.X, Samples)
     notes: tuple[Note, ...] = ()

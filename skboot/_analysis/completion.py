@@ -39,6 +39,7 @@ def complete(engine: Engine, plan: Plan, method: Method, run: Run) -> Replicatio
         run.replication,
         centre=_centre(engine, plan, method, run.replication),
         withheld=_withheld(engine.target, plan),
+        df=_degrees_of_freedom(engine.target, plan),
     )
     replication, by_unit = _with_influence(engine, plan, method, run, replication)
     if np.any((shares := plan.shrinkage(by_unit)) != 1):
@@ -95,6 +96,14 @@ def _rescaled(replication: Replication, factors: Array) -> Replication:
         own = Studentizer(own.std_errors * scales, covariances)
     replicates = estimate + factors * (replication.replicates - estimate)
     return replace(replication, replicates=replicates, studentizer=own, rescaled=True)
+
+
+def _degrees_of_freedom(target: Target, plan: Plan) -> Array | float:
+    """A subgroup's terms have only those of its own units."""
+    df = np.full(len(target.names), float(plan.df))
+    for part in target.parts():
+        df[part.columns] = np.clip(part.target.data.n_units - 1, 1, plan.df)
+    return df if (df < plan.df).any() else plan.df
 
 
 def _withheld(target: Target, plan: Plan) -> Array | None:

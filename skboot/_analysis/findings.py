@@ -46,10 +46,12 @@ def report(
     names, interval = target.names, defaults.method
     notes = list(failure_notes(run.outcome, run.lost))
     if replication.moments is None:  # Otherwise the replicates are only quantiles.
-        notes += _missing_notes(replication, target, plan, run.outcome.n_failed)
+        notes += _missing_notes(replication, target, plan, run.outcome.n_failed, interval)
     notes += [*plan.review(), *target.review(plan, replication)]
     notes += _evidence_notes(replication, target, plan, defaults)
     unselected = target.unselected(replication.replicates)
+    if interval not in FROM_POSTERIOR:  # Some terms' intervals may still be posteriors.
+        unselected = unselected | replication.from_posterior(interval)
     may_use_time = plan.serial and (method.form is None or method.form.runs_users_code)
     notes += diagnose(replication, names, interval, unselected, plan.expects, may_use_time)
     if interval in STUDENTIZED and not plan.expects(Symptom.LONG_INTERVAL):
@@ -90,11 +92,15 @@ def _evidence_notes(
                 "data. Get more rows, or fit a family with scheme=Parametric(...).",
                 ReliabilityWarning,
             )
-    if replication.withheld is not None and defaults.method not in FROM_POSTERIOR:
+    withheld = ~replication.from_posterior(defaults.method)
+    if (
+        replication.withheld is not None
+        and (withheld := withheld & replication.withheld).any()
+    ):
         units = "clusters" if plan.unit == "clusters" else "rows"
         yield Note(
             f"There is no interval or p-value for "
-            f"{listing(np.array(target.names)[replication.withheld])}. It rests on at most "
+            f"{listing(np.array(target.names)[withheld])}. It rests on at most "
             f"{FEW} {units}, or on a few that share one class, and resampling cannot show "
             "how else they might have been. If it is a rare level, merge it, as "
             "min_frequency does in an encoder."
@@ -107,7 +113,7 @@ def _evidence_notes(
 
 
 def _missing_notes(
-    replication: Replication, target: Target, plan: Plan, n_failed: int
+    replication: Replication, target: Target, plan: Plan, n_failed: int, interval: str
 ) -> Iterator[Note]:
     names, unknown = np.array(target.names), np.isnan(replication.estimate)
     if unknown.any():
@@ -122,9 +128,14 @@ def _missing_notes(
         text = (
             f"{listing(names[partly])} could not be estimated in up to "
             f"{absent[partly].max():,} of {len(replication.replicates):,} resamples, and "
-            f"the results rest on the others. {target.missing_hint} {_keeping(plan)}"
         )
-        yield Note(text, MissingTermWarning)
+        if replication.from_posterior(interval)[partly].all():
+            yield Note(f"{text}its interval allows for that. {target.missing_hint}")
+        else:
+            text += (
+                f"the results rest on the others. {target.missing_hint} {_keeping(plan)}"
+            )
+            yield Note(text, MissingTermWarning)
 
 
 def _keeping(plan: Plan) -> str:

@@ -12,6 +12,7 @@ from ..exceptions import ReliabilityWarning
 from .containers import Samples, indexable, n_rows
 from .dataset import Data
 from .numbers import check_numbers
+from .terms import unique_names
 
 
 def make_data(
@@ -149,6 +150,27 @@ def _codes(labels: Any, name: str, n: int) -> Array | None:
             f"{missing[0]}. Drop those rows, or give them a label."
         )
     return np.asarray(codes, dtype=np.intp)
+
+
+def subgroup_codes(labels: Any, name: str, n: int) -> tuple[Array, tuple[str, ...]]:
+    """Codes in sorted order, or a categorical's own, and the label of each.
+
+    The subgroups of a data frame are the combinations of its columns.
+    """
+    table = isinstance(labels, pd.DataFrame)
+    ranks, names = [], []
+    for column in [own for _, own in labels.items()] if table else [labels]:
+        _codes(column, name, n)
+        ordered = isinstance(getattr(column, "dtype", None), pd.CategoricalDtype)
+        values = pd.Series(column if ordered else _per_row(column, name, n))
+        codes, levels = pd.factorize(values, sort=True)
+        ranks.append(codes)
+        names.append([str(level) for level in levels])
+    sizes = [len(own) for own in names]
+    codes, cells = pd.factorize(np.ravel_multi_index(ranks, sizes), sort=True)
+    each = zip(*np.unravel_index(cells, sizes))
+    joined = (" & ".join(own[i] for own, i in zip(names, cell)) for cell in each)
+    return codes, unique_names(joined)
 
 
 def _cluster_labels(groups: Any, codes: Array) -> Array:

@@ -46,6 +46,15 @@ class Data:
         return n_rows(self.X)
 
     @property
+    def n_units(self) -> int:
+        """The number of clusters, or else of rows."""
+        return (
+            self.n
+            if self.groups is None
+            else int(np.count_nonzero(np.bincount(self.groups)))
+        )
+
+    @property
     def positions(self) -> Array:
         """Where in the original data each row comes from."""
         return np.arange(self.n) if self.source is None else self.source

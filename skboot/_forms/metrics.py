@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,8 @@ import numpy as np
 from .._checks import Array
 from .base import Form
 
+NUDGE = 1e-11
+"""A rate this close to a point of a grid has reached it, whatever the rounding."""
 RANKING_METRICS = ("roc_auc_score", "average_precision_score")
 AVERAGED_METRICS = (
     "precision_score",
@@ -50,6 +52,10 @@ class MetricForm(Form):
         """Whether it gives each class the same weight, however few rows that has."""
         return self.options.get("average") == "macro" or self.name.startswith("balanced")
 
+    @property
+    def is_mean_loss(self) -> bool:
+        return self.name.removeprefix("root_").startswith(("mean_", "log_", "brier_"))
+
     def of_rows(self, rows: Array, predictions: Array) -> MetricForm:
         """The same metric of some of the rows, with these predictions for them."""
         weights = None if self.weights is None else self.weights[rows]
@@ -67,3 +73,54 @@ class MetricForm(Form):
     @classmethod
     def best(cls, scores: Array) -> Array:
         return cls.at_top(scores).argmax(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One metric of each model, on all the rows or on a subgroup's."""
+
+    form: MetricForm | None
+    rows: Array | None
+    """The subgroup's, to which the rows of `form` belong."""
+    kept: Array
+    """A mask of those of its values that are terms."""
+    compute: Callable[[Array], Array]
+    """Its terms from the rows of a resample of all the data, by calling the metric."""
+
+
+class ScorecardForm(Form):
+    """Several metrics or subgroups, whose terms follow one another."""
+
+    def __init__(self, entries: list[Entry]) -> None:
+        self.entries = entries
+        self.runs_users_code = any(entry.form is None for entry in entries)
+
+
+@dataclass(eq=False)
+class CurveForm(Form):
+    """Each model's curve at some points. Every value is a share of some of the rows."""
+
+    kind: str
+    """One of "roc", "precision_recall" or "calibration"."""
+    positive: Array
+    """A mask of the rows of the positive class."""
+    scores: Array
+    """Shape (n, models). For calibration, the number of each row's bin."""
+    grids: list[Array]
+    """Each model's false positive rates, recalls, or numbers of bins that hold rows."""
+    weights: Array | None
+
+    def denominators(self) -> Iterator[Array]:
+        """For each term, a mask of the rows of which it is a share; none if it is fixed."""
+        mass = self.positive * (1.0 if self.weights is None else self.weights)
+        for scores, grid in zip(self.scores.T, self.grids):
+            if self.kind == "roc":
+                none = np.zeros_like(self.positive)
+                yield from (self.positive if 0 < point < 1 else none for point in grid)
+            elif self.kind == "calibration":
+                yield from (scores == number for number in grid)
+            else:
+                order = np.argsort(-scores[mass > 0])
+                reached = np.cumsum(mass[mass > 0][order])
+                last = np.searchsorted(reached, (grid - NUDGE) * reached[-1])
+                yield from (scores >= cut for cut in scores[mass > 0][order[last]])

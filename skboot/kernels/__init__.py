@@ -11,7 +11,9 @@ from .._forms.model import ModelForm
 from .._resamples.plan import Plan
 from ._base import Kernel
 from ._base import Shortcut as Shortcut
+from ._curves import curve_kernel
 from ._metrics import metric_kernel
+from ._scorecard import scorecard_kernel
 from ._scores import scores_of as scores_of
 from ._statistics import statistic_kernel
 from ._vectorized import vectorized_kernel
@@ -21,6 +23,8 @@ _FINDERS = (
     statistic_kernel,
     model_kernel,
     metric_kernel,
+    scorecard_kernel,
+    curve_kernel,
     vectorized_kernel,
 )
 

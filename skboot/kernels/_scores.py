@@ -11,6 +11,7 @@ from .._checks import Array
 from .._forms.metrics import CONFUSION_METRICS, RANKING_METRICS, MetricForm
 from .._resamples.batch import Table
 from ._confusion import Margins, confusion_metric
+from ._ranking import Ranking, running
 
 EPSILON = np.finfo(float).eps
 
@@ -166,32 +167,22 @@ class Ranks(Scores):
     def __init__(self, form: MetricForm) -> None:
         super().__init__(form)
         positive = form.y == form.y.max()
-        self.models = []
-        for score in -form.predictions.T:
-            order = np.argsort(score)
-            hits, misses = order[positive[order]], order[~positive[order]]
-            # For each positive: the negatives that outscore it, those that do so or
-            # tie with it, and the positives that do so or tie with it.
-            above = np.searchsorted(score[misses], score[hits], "left")
-            level = np.searchsorted(score[misses], score[hits], "right")
-            found = np.searchsorted(score[hits], score[hits], "right")
-            tied = bool((above != level).any())
-            self.models.append((hits, misses, above if tied else None, level, found))
+        self.rankings = [Ranking(score, positive) for score in form.predictions.T]
 
     def __call__(self, counts: Array) -> Array:
         mass = counts if self.form.weights is None else counts * self.form.weights
-        scores = np.empty((len(mass), len(self.models)))
-        for j, (hits, misses, above, level, found) in enumerate(self.models):
-            positives = mass.take(hits, axis=1)
-            negatives = _running(mass.take(misses, axis=1))
-            ahead, total = negatives.take(level, axis=1), positives.sum(axis=1)
+        scores = np.empty((len(mass), len(self.rankings)))
+        for j, own in enumerate(self.rankings):
+            positives = mass.take(own.hits, axis=1)
+            negatives = running(mass.take(own.misses, axis=1))
+            ahead, total = negatives.take(own.level, axis=1), positives.sum(axis=1)
             if self.form.name == "average_precision_score":
-                true = _running(positives).take(found, axis=1)
+                true = running(positives).take(own.found, axis=1)
                 precision = true / np.maximum(true + ahead, 1e-300)
                 scores[:, j] = np.einsum("bi,bi->b", positives, precision) / total
                 continue
-            if above is not None:
-                ahead = (ahead + negatives.take(above, axis=1)) / 2
+            if own.has_ties:
+                ahead = (ahead + negatives.take(own.above, axis=1)) / 2
             wrong = np.einsum("bi,bi->b", positives, ahead)
             scores[:, j] = 1 - wrong / (total * negatives[:, -1])
         return scores
@@ -217,9 +208,3 @@ class MeanOverFolds(Scores):
     def __call__(self, counts: Array) -> Array:
         each = np.array([scores(counts[:, rows]) for rows, scores in self.folds])
         return np.nansum(each, axis=0) / (~np.isnan(each)).sum(axis=0)
-
-
-def _running(mass: Array) -> Array:
-    running = np.zeros((len(mass), mass.shape[1] + 1), dtype=mass.dtype)
-    np.cumsum(mass, axis=1, out=running[:, 1:])
-    return running

@@ -2,6 +2,8 @@
 
 from ._candidates import compare_candidates
 from ._comparison import Comparison
+from ._cross_val import cross_val_interval
+from ._curve import bootstrap_curve
 from ._interval_scorer import IntervalScorer
 from ._metric import bootstrap_metric
 from ._rules import OneStandardError
@@ -16,6 +18,8 @@ __all__ = [
     "IntervalScorer",
     "OneStandardError",
     "OutOfBag",
+    "bootstrap_curve",
     "bootstrap_metric",
     "compare_candidates",
+    "cross_val_interval",
 ]

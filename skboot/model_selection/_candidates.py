@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,16 +19,14 @@ from .._data.dataset import Data
 from .._data.terms import unique_names
 from .._forms.metrics import MetricForm
 from .._notes import Note
-from .._process import leaves_process_unchanged, quietly
+from .._process import leaves_process_unchanged
 from .._resamples.seeds import check_seed, model_seed
 from ..exceptions import ResampleWarning
-from ..inference._quantiles import average
 from ..schemes import Independent
 from ._comparison import Comparison
-from ._known_metrics import Metric
-from ._replay import Replay, out_of_fold
-from ._score_target import Score, ScoreTarget
-from ._searches import RefitRule, scoring_of, splits_of
+from ._replay import form_of, out_of_fold
+from ._score_target import Score, ScoreTarget, fold_scores, mean_over_folds
+from ._searches import RefitRule, candidates_of, last_row, scoring_of, splits_of
 
 
 @leaves_process_unchanged
@@ -58,9 +55,13 @@ def compare_candidates(
     has a callable ``refit``, that rule chooses. Where pooling would distort a metric of
     scores, such as the AUC, it is averaged over the folds instead.
 
+    The intervals leave out the variation of training; `cross_val_interval` counts it.
+
     Parameters
     ----------
-    search : fitted GridSearchCV or RandomizedSearchCV
+    search : fitted grid, randomized or halving search
+        Every candidate of a halving search is fitted on all the rows, and with the last
+        round's value of any other resource.
     X, y : array-like
         The data that it was fitted to.
     groups, strata, sample_weight : array-like of shape (n,), default=None
@@ -91,16 +92,15 @@ def compare_candidates(
         engine=engine, n_jobs=n_jobs, progress=progress, accelerate=False,
     )  # fmt: skip
     seed = check_seed(random_state)
-    if not hasattr(search, "cv_results_") or "n_resources" in search.cv_results_:
+    if not hasattr(search, "cv_results_"):
         raise ValueError(
-            "search must be a fitted GridSearchCV or RandomizedSearchCV. Call its fit "
-            "first; a halving search does not give its candidates the same data."
+            "search must be a fitted search, such as GridSearchCV. Call its fit first."
         )
     data = make_data(X, y, groups=groups, strata=strata, sample_weight=sample_weight)
     if data.y is None:
         raise ValueError("y is None. Pass the responses that the candidates predict.")
     scoring, metric = scoring_of(search, scoring)
-    candidates = search.cv_results_["params"]
+    candidates, best, remarks = candidates_of(search)
     names = unique_names(_label(params) for params in candidates)
     splits, notes = splits_of(search, data, groups, model_seed(seed))
     results = Parallel(n_jobs=n_jobs)(
@@ -113,17 +113,17 @@ def compare_candidates(
     scores = _scorable(results, pooled, search.estimator)
     kept, replays = list(scores), [results[i] for i in scores]
 
-    rows = replace(_positions(pooled), notes=(*data.notes, *notes))
+    rows = replace(_positions(pooled), notes=(*data.notes, *notes, *remarks))
     folds = np.repeat(np.arange(len(splits)), [len(test) for _, test in splits])
-    form = _form(replays, pooled, rows)
+    form = form_of(replays, pooled.y, rows)
     unpooled = any(r.asked != "predict" for r in replays) and any(
         _pooling_misleads(score, folds, rows) for score in scores.values()
     )
     if unpooled:
-        scores = {i: partial(_mean_over_folds, score, folds) for i, score in scores.items()}
+        scores = {i: partial(mean_over_folds, score, folds) for i, score in scores.items()}
         form = form and replace(form, folds=folds)
     choose: Callable[[Array], Array] = MetricForm.best
-    if metric is not None and callable(search.refit):
+    if metric is not None and callable(search.refit) and not remarks:
         whole = np.array([score(rows.X, rows.weights) for score in scores.values()])
         choose = RefitRule(search.refit, search.cv_results_, metric, kept, whole)
     target = ScoreTarget(rows, [names[i] for i in kept], [*scores.values()], form, choose)
@@ -135,10 +135,13 @@ def compare_candidates(
             f"The first cause: {results[failed[0]]}"
         )
         analysis = analysis.with_notes(Note(text, ResampleWarning))
-    chosen = getattr(search, "best_index_", None) if metric else None
+    chosen = best if metric else None
     winner = kept.index(chosen) if chosen in kept else MetricForm.best(target.estimate[:-1])
     inference = analysis.inference("Candidates of the search", testable=False)
-    return Comparison(inference, names, int(winner), pooled=not unpooled)
+    comparison = Comparison(inference, names, int(winner), pooled=not unpooled)
+    if remarks:  # In a halving search's results, a candidate has a row for each round.
+        comparison.best_index = last_row(search, candidates[kept[winner]])
+    return comparison
 
 
 def _positions(pooled: Data) -> Data:
@@ -188,26 +191,11 @@ def _scorable(results: list[Any], pooled: Data, estimator: Any) -> dict[int, Sco
     return scores
 
 
-def _fold_scores(score: Score, folds: Array, rows: Array, weights: Array | None) -> Array:
-    each = np.full(folds.max() + 1, np.nan)
-    for fold in np.unique(folds[rows]):
-        own = folds[rows] == fold
-        with suppress(ValueError), quietly():  # It may lack a class.
-            each[fold] = score(rows[own], None if weights is None else weights[own])
-    return each
-
-
-def _mean_over_folds(
-    score: Score, folds: Array, rows: Array, weights: Array | None
-) -> float:
-    return float(average(_fold_scores(score, folds, rows, weights)[:, None])[0])
-
-
 def _pooling_misleads(score: Score, folds: Array, rows: Data) -> bool:
     """Each fold's model has its own scale, so ranks across folds may mean little."""
     if np.bincount(folds).min() < 4:
         return False
-    each = _fold_scores(score, folds, rows.X, rows.weights)
+    each = fold_scores(score, folds, rows.X, rows.weights)
     each = each[~np.isnan(each)]
     if len(each) < 2:
         return False
@@ -215,14 +203,3 @@ def _pooling_misleads(score: Score, folds: Array, rows: Data) -> bool:
     return bool(
         gap > max(each.std(ddof=1) / len(each) ** 0.5 / 2, 0.005 * abs(each.mean()))
     )
-
-
-def _form(replays: list[Replay], pooled: Data, rows: Data) -> MetricForm | None:
-    scoring, y = replays[0].scoring, np.asarray(pooled.y)
-    if not isinstance(scoring, str) or any(r.scoring != scoring for r in replays):
-        return None
-    try:
-        metric = Metric.of(scoring, y)
-    except ValueError:
-        return None
-    return metric.form(y, [replay.outputs[replay.asked] for replay in replays], rows)

@@ -17,6 +17,12 @@ from ..inference._inference import Inference
 from ..report._forest import CandidatesDisplay
 from ..report._summary import Summary
 
+_CAUTION = (
+    "Caution",
+    "The intervals leave out the variation of training, and the differences also the "
+    "choice of the winner, so they are too short. cross_val_interval counts the first.",
+)
+
 
 class Comparison(Stored):
     """What `compare_candidates` returns. It prints as its summary.
@@ -44,9 +50,11 @@ class Comparison(Stored):
         # The terms are the candidates that could be scored, and then the out-of-bag
         # score of each resample's best. `winner` is a position among them.
         replication, names = whole.replication, whole.names[:-1]
+        about = replace(whole.description, header=(*whole.description.header, _CAUTION))
 
         def distribution(matrix: Array) -> Distribution:
-            return Distribution(whole.derived(combine(replication, matrix), names, True))
+            own = replace(whole, description=about)
+            return Distribution(own.derived(combine(replication, matrix), names, True))
 
         eye = np.eye(len(whole.names))[:-1]
         self.scores, self.differences = distribution(eye), distribution(eye - eye[winner])
@@ -64,6 +72,7 @@ class Comparison(Stored):
             ("Interval", whole.procedure(None).label(1 - whole.level())),
             ("Winner", f"{names[winner]}, scoring {score:.4g} on {folds}"),
             ("Corrected", f"{corrected}, allowing for the choice"),
+            _CAUTION,
         )
         self._description = replace(whole.description, header=header)
 
@@ -83,6 +92,7 @@ class Comparison(Stored):
         scored = scores.replicates[~np.isnan(scores.replicates).all(axis=1)]
         best = MetricForm.at_top(scored)
         table["wins"] = (best / best.sum(axis=1, keepdims=True)).mean(axis=0)
+        table.attrs[_CAUTION[0].lower()] = _CAUTION[1]
         return table.reindex(self._candidates)
 
     def summary(self) -> Summary:

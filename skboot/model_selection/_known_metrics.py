@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,16 +11,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn import metrics
+from sklearn.utils.multiclass import unique_labels
 
 from .._checks import Array
 from .._data.containers import is_pandas, n_rows, take_rows
 from .._data.dataset import Data
 from .._data.numbers import same_numbers
 from .._data.originals import containers_for
-from .._data.terms import name_of
-from .._forms.metrics import RANKING_METRICS, MetricForm
+from .._data.terms import Terms, name_of, unique_names
+from .._forms.metrics import AVERAGED_METRICS, RANKING_METRICS, MetricForm
+from .._process import quietly
 from .._resamples.computable import NoEstimate
 from ..targets.scikit_learn._metrics import metric_form, named_metric
+from ._scoring import is_several
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,9 @@ class Metric:
     """Those of the keywords that its name stands for."""
     n_classes: int = 0
     """The classes without which it means nothing."""
+    terms: Terms | None = None
+    """The names of its numbers, if it gives several."""
+    of_one_class: bool = False
 
     @classmethod
     def of(cls, metric: Any, y: Any) -> Metric:
@@ -56,13 +62,92 @@ class Metric:
         needed = len(classes) if own in (*RANKING_METRICS, "balanced_accuracy_score") else 0
         return cls(name_of(metric), function, sign, keywords, options, needed)
 
+    @classmethod
+    def of_scorer(cls, scoring: Any, y: Any) -> Metric | None:
+        """What a scorer's name, or a result of ``make_scorer``, seems to stand for."""
+        with suppress(ValueError, AttributeError, TypeError):
+            if isinstance(scoring, str):
+                return cls.of(scoring, y)
+            function = partial(scoring._score_func, **scoring._kwargs)
+            return replace(cls.of(function, y), sign=scoring._sign)
+        return None
+
+    @classmethod
+    def all_of(cls, given: Any, y: Any, predictions: Sequence[Any]) -> list[Metric]:
+        """One metric, or a list or dict of them. That of each class counts as one."""
+        if isinstance(given, Mapping):
+            found = [replace(cls.of(m, y), label=str(name)) for name, m in given.items()]
+        elif is_several(given):
+            listed = sorted(given, key=name_of) if isinstance(given, set) else given
+            found = [cls.of(each, y) for each in listed]
+        else:
+            found = [cls.of(given, y)]
+        if not found:
+            raise ValueError("metric is empty. Pass at least one, such as 'accuracy'.")
+        labels = unique_names(metric.label for metric in found)
+        found = [replace(metric, label=label) for metric, label in zip(found, labels)]
+        return [each for metric in found for each in metric._by_class(y, predictions)]
+
+    def _by_class(self, y: Any, predictions: Sequence[Any]) -> list[Metric]:
+        """With ``average=None`` the classes are named, since a resample may lack one."""
+        function, given = self.function, dict[str, Any]()
+        if isinstance(function, partial) and not function.args:
+            given, function = dict(function.keywords), function.func
+        known = self.is_scikit_learns and name_of(function) in AVERAGED_METRICS
+        if not known or given.pop("average", "binary") is not None or y.ndim > 1:
+            return [self]
+        if (classes := given.pop("labels", None)) is None:
+            classes = unique_labels(y, *predictions)
+        # The Jaccard index cannot say that it is undefined.
+        undefined = {} if function is metrics.jaccard_score else {"zero_division": np.nan}
+        return [
+            Metric(
+                f"{self.label}[{label}]",
+                function,
+                self.sign,
+                {**undefined, **given, "labels": [label], "average": "macro"},
+                {**given, "pos_label": label},
+                of_one_class=True,
+            )
+            for label in classes
+        ]
+
+    def with_terms(
+        self,
+        given: Sequence[tuple[Any, Any]],
+        arrays: Sequence[tuple[Any, Any]],
+        weights: Array | None,
+    ) -> Metric:
+        """The same metric, with the names of its numbers if it gives several."""
+        if self.function is metrics.confusion_matrix:
+            labels = unique_labels(*(each for pair in arrays for each in pair))
+            self = replace(self, keywords={**self.keywords, "labels": labels})
+        values = []
+        for own, plain in zip(given, arrays):
+            with quietly():
+                try:
+                    values.append(self.call(*_copies(plain), weights))
+                except Exception:  # It may need the user's own containers.
+                    values.append(self.call(*_copies(own), weights))
+        each = [Terms(value, self.label) for value in values]
+        if each[0].keys is None:
+            return self if each[0].shape == () else replace(self, terms=each[0])
+        keys = dict.fromkeys((name for own in each for name in own.names), 0.0)
+        return replace(self, terms=Terms(keys, self.label))
+
+    def labels(self, alone: bool) -> tuple[str, ...]:
+        """Of its numbers. Names of their own need no stem if it is the only metric."""
+        if self.terms is None or self.terms.keys is None or alone:
+            return (self.label,) if self.terms is None else self.terms.names
+        return tuple(f"{self.label}[{name}]" for name in self.terms.names)
+
     def scorer(
         self, given: tuple[Any, Any], arrays: tuple[Any, Any], weights: Array | None
-    ) -> Callable[[Array, Array | None], float]:
+    ) -> Callable[[Array, Array | None], Any]:
         """The metric of some rows. A user's function may need the `given` objects."""
 
         def call(y: Any, predictions: Any) -> Array:
-            return np.array([self._value(y, predictions, weights)])
+            return np.ravel(self._value(y, predictions, weights))
 
         if all(map(is_pandas, given)):  # Rows are matched by position.
             given = given[0], given[1].set_axis(given[0].index)
@@ -77,13 +162,20 @@ class Metric:
             each = [
                 self.on_rows(y, p, rows, shuffled, renumber) for renumber in (True, False)
             ]
-            travels = not same_numbers(*np.c_[each])
+            travels = not same_numbers(*map(np.ravel, each))
         return partial(self.on_rows, y, p, renumber=not travels)
 
     @property
     def is_scikit_learns(self) -> bool:
         function = getattr(self.function, "func", self.function)
         return str(getattr(function, "__module__", "")).startswith("sklearn.")
+
+    @property
+    def gives_one_number(self) -> bool:
+        """Whether that is known without calling it."""
+        name = getattr(self.function, "__name__", "")
+        scalar = name.endswith(("_score", "_loss", "_error", "_deviance", "_corrcoef"))
+        return scalar and self.is_scikit_learns
 
     @property
     def is_of_numbers(self) -> bool:
@@ -97,7 +189,7 @@ class Metric:
         rows: Array,
         weights: Array | None,
         renumber: bool = True,
-    ) -> float:
+    ) -> Any:
         y = take_rows(y, rows, renumber)
         if self.n_classes and len(pd.unique(y)) < self.n_classes:
             raise NoEstimate(
@@ -106,20 +198,27 @@ class Metric:
             )
         return self._value(y, take_rows(predictions, rows, renumber), weights)
 
-    def _value(self, y: Any, predictions: Any, weights: Array | None) -> float:
-        keywords = (
-            self.keywords
-            if weights is None
-            else {**self.keywords, "sample_weight": weights}
-        )
-        value = self.function(y, predictions, **keywords)
-        if np.ndim(value):
-            raise TypeError(
-                f"{self.label} returned shape {np.shape(value)}, not one number. For "
-                "several, pass it to BootstrapVariance(...).fit(y_true, y_pred)."
+    def call(self, y: Any, predictions: Any, weights: Array | None) -> Any:
+        weighted = {} if weights is None else {"sample_weight": weights}
+        return self.function(y, predictions, **self.keywords, **weighted)
+
+    def _value(self, y: Any, predictions: Any, weights: Array | None) -> Array | float:
+        value = self.call(y, predictions, weights)
+        if self.terms is None:
+            return self.sign * float(value)
+        if self.terms.keys is None and np.shape(value) != self.terms.shape:
+            raise NoEstimate(
+                f"{self.label} returned shape {np.shape(value)} on some of the rows, but "
+                f"{self.terms.shape} on all. Return a dict or a Series, to match by name."
             )
-        return self.sign * float(value)
+        return self.sign * self.terms.align(value)
 
     def form(self, y: Any, predictions: Sequence[Any], data: Data) -> MetricForm | None:
         form = metric_form(self.function, self.options, y, predictions, data.weights)
         return form and replace(form, sign=self.sign)
+
+
+def _copies(arguments: tuple[Any, Any]) -> tuple[Any, Any]:
+    y, predictions = (take_rows(a, np.arange(n_rows(a)), renumber=False) for a in arguments)
+    both = is_pandas(y) and is_pandas(predictions)
+    return y, predictions.set_axis(y.index) if both else predictions

@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
 
 from .._analysis.options import Options
 from .._analysis.stages import analyse
-from .._data.arguments import make_data, misalignment_notes
-from .._data.containers import indexable, n_rows
-from .._data.terms import unique_names
-from .._process import leaves_process_unchanged
+from .._checks import listing
+from .._data.containers import n_rows, take_rows
+from .._notes import Note
+from .._process import leaves_process_unchanged, quietly
 from .._resamples.seeds import check_seed
-from ..inference._derived import combine
+from ..exceptions import MissingTermWarning
 from ..inference._distribution import Distribution
-from ..inference._inference import Inference
 from ..schemes import Independent
+from ..targets import Target
 from ._known_metrics import Metric
 from ._score_target import ScoreTarget, needing_classes
+from ._scorecard import Key, ScorecardTarget, Subgroup, subgroups, tabulated
+from ._scoring import is_several
+from ._test_set import Predicted
 
 
 @leaves_process_unchanged
@@ -31,6 +31,7 @@ def bootstrap_metric(
     y_pred: Any,
     metric: Any,
     *,
+    by: Any = None,
     groups: Any = None,
     strata: Any = None,
     sample_weight: Any = None,
@@ -43,7 +44,7 @@ def bootstrap_metric(
     random_state: Any = None,
     progress: bool | str = "auto",
 ) -> Distribution:
-    """The distribution of a metric on a test set, for one model or several.
+    """The distribution of metrics on a test set, for one model or several.
 
     The models are fixed: the interval covers their scores on the population that the
     test set came from, and says nothing of training them again.
@@ -54,9 +55,13 @@ def bootstrap_metric(
     y_pred : array-like, or dict of array-like
         What the metric takes: labels, scores or probabilities. For a dict, the terms
         are each model's metric, and then each pair's difference on the same rows.
-    metric : str or callable
+    metric : str or callable, or a list or dict of them
         ``metric(y_true, y_pred)``, or a name such as "roc_auc", "f1_macro" or
-        "mean_squared_error". A name that begins with ``neg_`` is negated.
+        "mean_squared_error". A name that begins with ``neg_`` is negated. A function may
+        return a dict, a Series or an array. All are computed on the same resamples.
+    by : array-like of shape (n,), or DataFrame, default=None
+        Labels of subgroups. The terms are each one's metric, in sorted order, and then
+        each pair's difference. A data frame gives the combinations of its columns.
     groups, strata, sample_weight : array-like of shape (n,), default=None
         As in `BootstrapVariance.fit`. ``strata=y_true`` keeps each class's size.
     n_resamples, interval, confidence_level
@@ -67,6 +72,8 @@ def bootstrap_metric(
     Returns
     -------
     Distribution
+        With several metrics or with `by`, its ``to_frame()`` has the columns ``metric``,
+        ``subgroup`` and ``model``, as far as they apply.
 
     Examples
     --------
@@ -81,67 +88,108 @@ def bootstrap_metric(
         n_resamples, interval, confidence_level,
         on_failure=on_failure, engine=engine, n_jobs=n_jobs, progress=progress,
     )  # fmt: skip
-    seed, y = check_seed(random_state), _array(y_true, "y_true")
-    known = Metric.of(metric, y)
-    if isinstance(y_pred, Mapping):
-        names = unique_names(map(str, y_pred))
-        given = {f"y_pred[{name!r}]": each for name, each in y_pred.items()}
+    seed, by_row = check_seed(random_state), {"groups": groups, "strata": strata}
+    test = Predicted(y_true, y_pred, "y_pred", by, **by_row, sample_weight=sample_weight)
+    metrics = [_tried(m, test) for m in Metric.all_of(metric, test.y, test.predictions)]
+    parts, notes = subgroups(by, test.data)
+    several = (
+        by is not None
+        or is_several(metric)
+        or bool(metrics[0].terms)
+        or metrics[0].of_one_class
+    )
+    target: Target
+    if several:
+        target, keys = _scorecard(metrics, parts, test)
     else:
-        names, given = (known.label,), {"y_pred": y_pred}
-    if not given:
-        raise ValueError("y_pred is an empty dict. Pass each model's predictions by name.")
-    predictions = [_predictions(name, each, y, known) for name, each in given.items()]
+        target, keys = _cell(metrics[0], parts[0], test, alone=True)
+    analysis = analyse(target, Independent(), options, seed).with_notes(*notes)
+    what = metrics[0].label if len(metrics) == 1 else f"{len(metrics)} metrics"
+    title = f"Bootstrap of {what}" + (by is not None) * ", by subgroup"
+    return Distribution(tabulated(analysis.inference(title, testable=False), keys, several))
 
-    by_row = {"groups": groups, "strata": strata, "sample_weight": sample_weight}
-    index = getattr(y_true, "index", None)
-    notes = misalignment_notes(index, given, "y_true", warn=False)
-    notes += misalignment_notes(index, by_row, "y_true")
-    data = replace(make_data(np.arange(n_rows(y)), **by_row), notes=notes)
+
+def _tried(metric: Metric, test: Predicted) -> Metric:
+    """The metric, once it is known what it makes of these predictions."""
+    y = test.y
+    for name, values in zip(test.given, test.predictions):
+        if values.ndim > y.ndim:  # Some metrics take a column for each class.
+            try:
+                metric.call(y, values, None)
+            except ValueError as error:
+                raise ValueError(
+                    f"{metric.label} cannot score the {values.shape[1]} columns of {name}. "
+                    "Of two classes' probabilities pass the column [:, 1], and pass "
+                    f"several models' predictions as a dict by name. The cause: {error}"
+                ) from error
+    if metric.gives_one_number:
+        return metric
+    given = [(test.y_true, own) for own in test.given.values()]
+    return metric.with_terms(given, [(y, p) for p in test.predictions], test.data.weights)
+
+
+def _cell(
+    metric: Metric, part: Subgroup, test: Predicted, alone: bool
+) -> tuple[ScoreTarget, list[Key]]:
+    """One metric of each model in one subgroup, and the key of each term."""
+
+    def own(values: Any) -> Any:
+        return values if part.rows is None else take_rows(values, part.rows, renumber=False)
+
+    y, predictions, data = own(test.y), [*map(own, test.predictions)], part.data
     scores = [
-        known.scorer((y_true, own), (y, each), data.weights)
-        for own, each in zip(given.values(), predictions)
+        metric.scorer((own(test.y_true), own(given)), (y, each), data.weights)
+        for given, each in zip(test.given.values(), predictions)
     ]
-    form = known.form(y, predictions, data)
-    if not known.is_of_numbers and (form is None or form.averages_classes):
+    form = None if metric.terms else metric.form(y, predictions, data)
+    if not metric.is_of_numbers and (form is None or form.averages_classes):
         scores = [needing_classes(s, y, each, data) for s, each in zip(scores, predictions)]
-    target = ScoreTarget(data, names, scores, form)
-    analysis = analyse(target, Independent(), options, seed)
-    inference = analysis.inference(f"Bootstrap of {known.label}", testable=False)
-    return Distribution(_with_differences(inference) if len(names) > 1 else inference)
+    keys = [
+        Key(m, part.label, model) for model in test.models for m in metric.labels(alone)
+    ]
+    partly = metric.of_one_class or metric.terms is not None
+    names = [key.name(False) for key in keys]
+    return ScoreTarget(data, names, scores, form, partly=partly), keys
 
 
-def _with_differences(scores: Inference) -> Inference:
-    """Add each pair's difference. Only those are tested against zero."""
-    names, eye = scores.names, np.eye(len(scores.names))
-    pairs = list(combinations(range(len(names)), 2))
-    matrix = np.array([*eye, *(eye[i] - eye[j] for i, j in pairs)])
-    labels = unique_names([*names, *(f"{names[i]} - {names[j]}" for i, j in pairs)])
-    tested = (False,) * len(names) + (True,) * len(pairs)
-    paired = scores.derived(combine(scores.replication, matrix), labels, testable=True)
-    return replace(paired, description=replace(scores.description, testable=tested))
-
-
-def _array(values: Any, name: str) -> Any:
-    values = indexable(values, name)
-    return values if sparse.issparse(values) else np.asarray(values)
-
-
-def _predictions(name: str, values: Any, y: Any, metric: Metric) -> Any:
-    if hasattr(values, "fit"):
-        raise TypeError(f"{name} is a model. Pass its predictions for the test rows.")
-    values, several = _array(values, name), "several models' predictions as a dict by name"
-    if n_rows(values) != n_rows(y):
-        raise ValueError(
-            f"{name} has {n_rows(values)} rows but y_true has {n_rows(y)}. Pass one "
-            f"prediction for each row, and {several}."
+def _scorecard(
+    metrics: list[Metric], parts: list[Subgroup], test: Predicted
+) -> tuple[Target, list[Key]]:
+    cells, keys, undefined = [], list[Key](), list[Key]()
+    for metric in metrics:
+        for part in parts:
+            try:
+                with quietly():
+                    cell, own = _cell(metric, part, test, alone=len(metrics) == 1)
+            except ValueError as error:
+                raise _undefined(metric, part, test.y, error) from error
+            if (known := np.isfinite(cell.estimate)).any():
+                cells.append((cell, part.rows))
+            for key, is_known in zip(own, known):
+                (keys if is_known else undefined).append(key)
+    if not keys:
+        raise ValueError("No metric is defined on the full data. Check that it is not NaN.")
+    several = len({key.metric for key in keys}) > 1
+    target = ScorecardTarget(test.data, [key.name(several) for key in keys], cells)
+    if undefined:
+        text = (
+            f"{listing(key.name(True) for key in undefined)} is undefined on the data, "
+            "most often because a class is absent or never predicted, and is left out."
         )
-    if values.ndim > y.ndim:  # Some metrics take a column for each class.
-        try:
-            metric.on_rows(y, values, np.arange(n_rows(y)), None)
-        except ValueError as error:
-            raise ValueError(
-                f"{metric.label} cannot score the {values.shape[1]} columns of {name}. Of "
-                f"two classes' probabilities pass the column [:, 1], and pass {several}. "
-                f"The cause: {error}"
-            ) from error
-    return values
+        target.notes = (Note(text, MissingTermWarning),)
+    return target, keys
+
+
+def _undefined(metric: Metric, part: Subgroup, y: Any, error: Exception) -> ValueError:
+    if part.rows is None:
+        return ValueError(
+            f"{metric.label} cannot score these predictions. The cause: {error}"
+        )
+    where = f"{metric.label} cannot be computed for the subgroup {part.label!r}"
+    remedy = "Merge it with another, or drop its rows."
+    if y.ndim == 1 and len(classes := pd.unique(y[part.rows])) == 1:
+        count = n_rows(part.rows)
+        return ValueError(
+            f"{where}: its {count:,} row(s) have only one class, {classes[0]}. {remedy}"
+        )
+    return ValueError(f"{where}. {remedy} The cause: {error}")

@@ -12,8 +12,10 @@ from sklearn.utils import Tags, get_tags
 from .._checks import Array
 from .._data.containers import take_rows
 from .._data.dataset import Data
+from .._forms.metrics import MetricForm
 from .._process import quietly
 from ..targets.scikit_learn._refit import Refitter
+from ._known_metrics import Metric
 from ._scoring import apply_scorer
 from ._searches import own_scoring
 
@@ -29,23 +31,16 @@ def out_of_fold(
     scoring: Any,
 ) -> Replay | str:
     """A candidate's pooled outputs, or the reason why it has none."""
-    outputs: dict[str, list[Array]] = {}
+    each = []
     try:
         blank = clone(estimator).set_params(**clone(params, safe=False))
         classes = np.unique(data.y) if is_classifier(blank) else None
         for train, test in splits:
             model = Refitter(blank, data.take(train), seed).fitted
-            for name in (name for name in _RESPONSES if hasattr(model, name)):
-                output = np.asarray(getattr(model, name)(take_rows(data.X, test)))
-                outputs.setdefault(name, []).append(
-                    _all_classes(output, name, model, classes)
-                )
+            each.append(outputs_of(model, take_rows(data.X, test), classes))
     except Exception as error:
         return f"{type(error).__name__}: {error}"
-    whole = {
-        k: np.concatenate(v) for k, v in outputs.items() if all(o is not None for o in v)
-    }
-    replay = Replay(whole, classes, get_tags(blank), scoring=scoring)
+    replay = Replay(joined_outputs(each), classes, get_tags(blank), scoring=scoring)
     if scoring is None:  # The last fold shows what the model's own score is.
         tested = np.concatenate([test for _, test in splits])
         rows, pooled = np.arange(len(tested))[-len(test) :], data.take(tested)
@@ -57,6 +52,32 @@ def out_of_fold(
         if replay.scoring is None:
             return "Its score method needs more than predictions, so pass scoring=."
     return replay
+
+
+def outputs_of(model: Any, X: Any, classes: Array | None) -> dict[str, Array]:
+    """What each of the model's methods gives, with a column for every class."""
+    methods = (name for name in _RESPONSES if hasattr(model, name))
+    found = {
+        name: _all_classes(np.asarray(getattr(model, name)(X)), name, model, classes)
+        for name in methods
+    }
+    return {name: output for name, output in found.items() if output is not None}
+
+
+def joined_outputs(each: list[dict[str, Array]]) -> dict[str, Array]:
+    """Those that every fold has, one fold after another."""
+    shared = (name for name in each[0] if all(name in own for own in each))
+    return {name: np.concatenate([own[name] for own in each]) for name in shared}
+
+
+def form_of(replays: list[Replay], y: Any, rows: Data) -> MetricForm | None:
+    """That of their scores, once each has been scored, if their scorer is a known one."""
+    scoring, y = replays[0].scoring, np.asarray(y)
+    if any(replay.scoring != scoring for replay in replays):
+        return None
+    metric = Metric.of_scorer(scoring, y)
+    outputs = [replay.outputs[replay.asked] for replay in replays]
+    return None if metric is None else metric.form(y, outputs, rows)
 
 
 def _all_classes(output: Array, name: str, model: Any, classes: Array | None) -> Any:

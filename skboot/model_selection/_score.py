@@ -27,7 +27,7 @@ _COVERS = (
     "lower and upper hold the middle of the estimates that single resamples give, and "
     "spread is their standard deviation. They show how much one training and test split "
     "can differ from another, and are not a confidence interval for the true score. For "
-    "that, use bootstrap_metric on a test set."
+    "that, use cross_val_interval, or bootstrap_metric on a test set."
 )
 
 
@@ -49,7 +49,8 @@ class BootstrapScore(Wrapper):
     n_resamples : int, default=200
     confidence_level : float, default=0.95
         The share of single resamples' estimates between ``lower`` and ``upper`` in
-        the summary. That range is not a confidence interval for the true score.
+        the summary. That range is not a confidence interval for the true score;
+        `cross_val_interval` gives one.
     on_failure, n_jobs, random_state, progress
         As in `BootstrapVariance`.
 

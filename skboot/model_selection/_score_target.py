@@ -1,6 +1,7 @@
 """The target whose terms are scores of fixed predictions."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,13 +13,15 @@ from .._data.dataset import Data
 from .._data.numbers import outlyingness
 from .._data.rarity import rows_of_rare_codes
 from .._forms.metrics import MetricForm
+from .._process import quietly
 from .._resamples.computable import NoEstimate
+from ..inference._quantiles import average
 from ..targets._base import Target
 from ..targets._classes import ClassCheck
 from ._split import out_of_bag
 
-Score = Callable[[Array, Array | None], float]
-"""One model's score on the given rows, with their weights."""
+Score = Callable[[Array, Array | None], Any]
+"""One model's score, or an array of several, on the given rows with their weights."""
 
 
 SELECTED = "the chosen candidate"
@@ -32,15 +35,32 @@ def needing_classes(score: Score, y: Any, predicted: Any, data: Data) -> Score:
     return partial(_checked, check, score) if check.needed else score
 
 
-def _checked(check: ClassCheck, score: Score, rows: Array, weights: Array | None) -> float:
+def _checked(check: ClassCheck, score: Score, rows: Array, weights: Array | None) -> Any:
     check.verify(rows)
     return score(rows, weights)
+
+
+def fold_scores(score: Score, folds: Array, rows: Array, weights: Array | None) -> Array:
+    """The score of the rows of each fold, or NaN."""
+    each = np.full(folds.max() + 1, np.nan)
+    for fold in np.unique(folds[rows]):
+        own = folds[rows] == fold
+        with suppress(ValueError), quietly():  # It may lack a class.
+            each[fold] = score(rows[own], None if weights is None else weights[own])
+    return each
+
+
+def mean_over_folds(
+    score: Score, folds: Array, rows: Array, weights: Array | None
+) -> float:
+    return float(average(fold_scores(score, folds, rows, weights)[:, None])[0])
 
 
 class ScoreTarget(Target):
     """Scores of fixed predictions. Its data are the rows' positions.
 
-    With `choose`, a last term is the out-of-bag score of the model that it picks.
+    With `choose`, a last term is the out-of-bag score of the model that it picks. Only if
+    `partly` may some of the terms be undefined on the full data.
     """
 
     label = "the metric"
@@ -53,12 +73,13 @@ class ScoreTarget(Target):
         scores: Sequence[Score],
         form: MetricForm | None,
         choose: Callable[[Array], Array] | None = None,
+        partly: bool = False,
     ) -> None:
         super().__init__(data, 0)
-        self.scores, self.choose = scores, choose
+        self.scores, self.choose, self.width = scores, choose, len(names) // len(scores)
         self._form = form and replace(form, choose=choose)
         self.estimate = self._scores(data)
-        if not np.isfinite(self.estimate).all():
+        if not (partly or np.isfinite(self.estimate).all()):
             raise ValueError(
                 "The metric is not defined on the full data. Check that each class is "
                 "both present and predicted."
@@ -71,7 +92,7 @@ class ScoreTarget(Target):
             )
 
     def _scores(self, data: Data) -> Array:
-        scores, causes = np.full(len(self.scores), np.nan), []
+        scores, causes = np.full((len(self.scores), self.width), np.nan), []
         for j, score in enumerate(self.scores):
             try:
                 scores[j] = score(data.X, data.weights)
@@ -79,7 +100,7 @@ class ScoreTarget(Target):
                 causes.append(cause)
         if len(causes) == len(scores):
             raise causes[0]
-        return scores
+        return scores.ravel()
 
     def fit(self, data: Data, seed: int) -> Array:
         return self._scores(data)

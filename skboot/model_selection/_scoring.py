@@ -13,7 +13,7 @@ def is_several(scoring: Any) -> bool:
     return isinstance(scoring, list | tuple | set | Mapping)
 
 
-def named_scorers(estimator: Any, scoring: Any) -> dict[str, Callable[..., float]]:
+def named_scorings(scoring: Any) -> Mapping[str, Any]:
     if not is_several(scoring):
         scoring = {scoring if isinstance(scoring, str) else "score": scoring}
     elif not isinstance(scoring, Mapping):
@@ -21,7 +21,11 @@ def named_scorers(estimator: Any, scoring: Any) -> dict[str, Callable[..., float
         scoring = {name: name for name in names}
     if not scoring or not all(isinstance(name, str) for name in scoring):
         raise ValueError("scoring must be a scorer, a list of names, or a dict by name.")
-    return {name: check_scoring(estimator, each) for name, each in scoring.items()}
+    return dict(scoring)
+
+
+def named_scorers(estimator: Any, scoring: Any) -> dict[str, Callable[..., float]]:
+    return {k: check_scoring(estimator, v) for k, v in named_scorings(scoring).items()}
 
 
 def apply_scorer(scorer: Callable[..., float], model: Any, data: Data) -> float:

@@ -41,6 +41,34 @@ def splits_of(
     return [(rows[train], rows[test]) for train, test in splits], notes
 
 
+def candidates_of(search: Any) -> tuple[list[dict[str, Any]], int | None, tuple[Note, ...]]:
+    """Their parameters, the winner's place among them, and a note for a halving search."""
+    results, best = search.cv_results_, getattr(search, "best_index_", None)
+    if "n_resources" not in results:
+        return results["params"], best, ()
+    given, most = "all the rows", {}
+    if search.resource != "n_samples":
+        most = {search.resource: int(results["n_resources"][-1])}
+        given = f"{search.resource}={most[search.resource]}"
+    candidates = [
+        {**params, **most} for params in results["params"][: search.n_candidates_[0]]
+    ]
+    winner = [last_row(search, params) for params in candidates].index(search.best_index_)
+    text = f"Here every candidate had {given}, so one that lost early may beat the winner."
+    return candidates, winner, (Note(text),)
+
+
+def last_row(search: Any, params: dict[str, Any]) -> int:
+    """That of a halving search's candidate in ``cv_results_``."""
+
+    def text(own: dict[str, Any]) -> str:
+        return repr({name: v for name, v in own.items() if name != search.resource})
+
+    wanted, each = text(params), search.cv_results_["params"]
+    rows = [i for i, own in enumerate(each) if text(own) == wanted]
+    return int(search.best_index_) if search.best_index_ in rows else rows[-1]
+
+
 def scoring_of(search: Any, scoring: Any) -> tuple[Any, str | None]:
     """The scorer, and its name in ``cv_results_`` if the search chose by it."""
     own = search.scoring
@@ -79,7 +107,10 @@ def _likely_scorings(model: Any) -> Iterator[Any]:
     # Some call nothing but predict, and so can score stored outputs themselves.
     yield _OwnScore(type(last).score)
     named = {"PoissonRegressor": 1, "GammaRegressor": 2}.get(type(last).__name__, 0)
-    yield metrics.make_scorer(metrics.d2_tweedie_score, power=getattr(last, "power", named))
+    if not is_classifier(model):
+        yield metrics.make_scorer(
+            metrics.d2_tweedie_score, power=getattr(last, "power", named)
+        )
     yield usual
 
 

@@ -1,9 +1,9 @@
 """What every target is."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -36,6 +36,16 @@ class Replicates(Protocol):
 
     @property
     def n_valid(self) -> Array: ...
+
+
+class Part(NamedTuple):
+    """A target within another. Its data may be some of the rows."""
+
+    target: "Target"
+    kept: Array
+    """A mask of those of its terms that the whole has."""
+    columns: slice
+    """Where the whole has them."""
 
 
 class Target(Computable):
@@ -95,6 +105,10 @@ class Target(Computable):
         """Its form as one of scikit-learn's metrics, even if that gives it no kernel."""
         form = self.form()
         return form if isinstance(form, MetricForm) else None
+
+    def parts(self) -> Sequence[Part]:
+        """If it joins other targets' terms, each of which keeps its own interval: those."""
+        return ()
 
     def is_near_a_kernel(self) -> bool:
         """Whether it would have a kernel but for some step or setting."""

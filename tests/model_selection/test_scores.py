@@ -183,7 +183,6 @@ def test_resamples_of_one_class(metric):
         ((LABELS, GUESSES, "goodness"), "not a metric of scikit-learn"),
         ((LABELS, GUESSES, metrics.get_scorer("accuracy")), "a scorer takes a model"),
         ((LABELS, {"a": GUESSES[:9]}, "accuracy"), "'a'. has 9 rows"),
-        ((LABELS, GUESSES, metrics.confusion_matrix), "not one number"),
     ],
 )
 def test_bad_metrics(arguments, message):

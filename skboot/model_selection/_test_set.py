@@ -1,0 +1,57 @@
+"""The arguments that say what a test set holds, checked once."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._data.arguments import make_data, misalignment_notes
+from .._data.containers import indexable, n_rows
+from .._data.terms import unique_names
+
+
+class Predicted:
+    """True values, and one or several models' predictions of them.
+
+    `models` holds their names, or one None if there is no dict. `given` holds the user's
+    own objects, by what an error calls them, and `data` the rows' positions.
+    """
+
+    def __init__(
+        self, y_true: Any, y_pred: Any, name: str, by: Any = None, **by_row: Any
+    ) -> None:
+        self.y_true, self.y = y_true, _array(y_true, "y_true")
+        self.models: tuple[str | None, ...] = (None,)
+        self.given = {name: y_pred}
+        if isinstance(y_pred, Mapping):
+            self.models = unique_names(map(str, y_pred))
+            self.given = {f"{name}[{key!r}]": each for key, each in y_pred.items()}
+        if not self.given:
+            raise ValueError(
+                f"{name} is an empty dict. Pass each model's predictions by name."
+            )
+        self.predictions = [self._checked(*pair) for pair in self.given.items()]
+
+        index = getattr(y_true, "index", None)
+        notes = misalignment_notes(index, self.given, "y_true", warn=False)
+        notes += misalignment_notes(index, {**by_row, "by": by}, "y_true")
+        self.data = replace(make_data(np.arange(n_rows(self.y)), **by_row), notes=notes)
+
+    def _checked(self, name: str, values: Any) -> Any:
+        if hasattr(values, "fit"):
+            raise TypeError(f"{name} is a model. Pass its predictions for the test rows.")
+        values = _array(values, name)
+        if n_rows(values) != n_rows(self.y):
+            raise ValueError(
+                f"{name} has {n_rows(values)} rows but y_true has {n_rows(self.y)}. Pass "
+                "one prediction for each row, and several models' predictions as a dict "
+                "by name."
+            )
+        return values
+
+
+def _array(values: Any, name: str) -> Any:
+    values = indexable(values, name)
+    return values if sparse.issparse(values) else np.asarray(values)
