@@ -44,4 +44,6 @@ def carriers(plan: Plan, formula: Formula | None) -> Array | None:
         count = len(rows) if groups is None else len(np.unique(groups[rows]))
         if 1 < count < min(FEW_CARRIERS, plan.n_units / 3):
             counts[formula.intercept + j] = count
+            if formula.intercept and not X[rows, j].any():  # The few are the baseline.
+                counts[0] = min(counts[0], count)
     return np.tile(counts, formula.y.shape[1]) if np.isfinite(counts).any() else None

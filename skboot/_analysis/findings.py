@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._checks import listing
-from .._data.rarity import FEW
+from .._data.rarity import FEW, LEAST_UNITS
 from .._notes import Note, Symptom
 from .._resamples.plan import Plan
 from ..exceptions import (
@@ -104,6 +104,15 @@ def _evidence_notes(
             f"{FEW} {units}, or on a few that share one class, and resampling cannot show "
             "how else they might have been. If it is a rare level, merge it, as "
             "min_frequency does in an encoder."
+        )
+    if (
+        defaults.compares_samples
+        and replication.withheld is None
+        and plan.n_units < LEAST_UNITS
+    ):
+        yield Note(
+            "The samples are so small that their comparisons' intervals are too short. "
+            "If the values are nearly normal, use Welch's test, scipy.stats.ttest_ind."
         )
     if defaults.positive:
         yield Note(

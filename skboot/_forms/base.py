@@ -76,10 +76,15 @@ class StatisticForm(Formula):
         """The range of each term's possible values. A mean of 0s and 1s is a share."""
         if not self.statistic.is_average:
             return self.statistic.bounds
+        binary = self.binary_columns()
+        return np.where(binary, 0, -np.inf), np.where(binary, 1, np.inf)
+
+    def binary_columns(self) -> Array:
+        """A mask of those that hold only 0s and 1s."""
         X = self.arrays.X
         binary = np.array(np.isin(X[:64], (0, 1)).all(axis=0))
         binary[binary] = ((X[:, binary] == 0) | (X[:, binary] == 1)).all(axis=0)
-        return np.where(binary, 0, -np.inf), np.where(binary, 1, np.inf)
+        return binary
 
 
 @dataclass(eq=False)

@@ -80,8 +80,8 @@ def apply_function(
     names: tuple[str, ...],
     g: Callable[[Any], Any],
     studentized: bool,
-) -> tuple[Replication, tuple[str, ...]]:
-    """If `studentized`, the standard errors follow by the delta method."""
+) -> tuple[Replication, tuple[str, ...], str | None]:
+    """With their names and scale. If `studentized`, so are they, by the delta method."""
     _check_joint(replication)
     position = {name: j for j, name in enumerate(names)}
 
@@ -114,7 +114,22 @@ def apply_function(
         )
         covariances = slopes @ own.covariances @ slopes.transpose(0, 2, 1)
         mapped = replace(mapped, studentizer=Studentizer.of(covariances))
-    return mapped, labels
+        return mapped, labels, _ratio_scale(replication, mapped, rows)
+    return mapped, labels, None
+
+
+def _ratio_scale(
+    terms: Replication, mapped: Replication, g: Callable[[Array], Array]
+) -> str | None:
+    """The logarithmic scale for ratios of the terms, or for those less 1."""
+    doubled = g(terms.estimate * (1 + np.eye(len(terms.estimate))))
+    for scale, shift in (("log", 0), ("log1p", 1)):
+        values = mapped.estimate + shift
+        if (values > 0).all() and not (mapped.replicates < -shift).any():
+            factors = (doubled + shift) / values
+            if all(np.isclose(factors, f).any(axis=0).all() for f in (2, 0.5)):
+                return scale
+    return None
 
 
 class _Named(np.ndarray):

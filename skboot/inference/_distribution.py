@@ -104,7 +104,7 @@ class Distribution(Stored):
             "studentized", "symmetric" or "cheap". None is the method of the fit.
         alternative : {"two-sided", "less", "greater"}, default="two-sided"
             "less" gives an upper bound, and "greater" a lower one.
-        scale : {"log", "fisher", "identity"} or (callable, callable), default=None
+        scale : {"log", "log1p", "fisher", "identity"} or (callable, callable), default=None
             Compute the interval on this scale and map it back. A pair is a monotone
             function and its inverse.
         simultaneous : bool, default=False
@@ -259,10 +259,10 @@ class Distribution(Stored):
         """
         inference = self._inference
         studentized = inference.defaults.compares_samples
-        mapped, names = apply_function(
+        mapped, names, scale = apply_function(
             inference.replication, inference.names, g, studentized
         )
-        return Distribution(inference.derived(mapped, names, testable=False))
+        return Distribution(inference.derived(mapped, names, testable=False, scale=scale))
 
     def summary(
         self,

@@ -109,16 +109,18 @@ class Inference:
             )
 
     def derived(
-        self, replication: Replication, names: tuple[str, ...], testable: bool
+        self,
+        replication: Replication,
+        names: tuple[str, ...],
+        testable: bool,
+        scale: str | None = None,
     ) -> Inference:
-        """That of other terms, computed from these."""
+        """That of other terms, computed from these. `scale` suits them as comparisons."""
         defaults = replace(
             self.defaults, scale=None, bounds=(-np.inf, np.inf), positive=False
         )
         if defaults.compares_samples and replication.studentizer is not None:
-            # What is positive throughout is most often a ratio.
-            ratio = not testable and replication.is_positive
-            defaults = replace(defaults, method="symmetric", scale="log" if ratio else None)
+            defaults = replace(defaults, method="symmetric", scale=scale)
         if defaults.method in STUDENTIZED and replication.studentizer is None:
             method = "t" if replication.influence is None else "widened"
             defaults = replace(defaults, method=method)

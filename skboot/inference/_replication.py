@@ -295,18 +295,20 @@ class Replication:
             step = 1e-3 / max(reach.max(), 1e-300) * influence
             influence = np.nan_to_num(g(self.estimate + step) - g(self.estimate - step))
         replicates, diverged = self._mapped_replicates(g)
+        df = self._least(self.df, g) if isinstance(self.df, np.ndarray) else self.df
+        carriers = None if self.carriers is None else self._least(self.carriers, g)
         return replace(
             self,
             estimate=estimate,
             replicates=replicates,
             diverged=diverged,
             withheld=None if self.withheld is None else self._moved(self.withheld, g),
-            df=self._mapped_df(g),
+            df=df if carriers is None else np.minimum(df, carriers - 1),
             centre=None if self.centre is None else g(self.centre[None])[0],
             influence=influence,
             studentizer=None,
             posterior=self.posterior and self._mapped_posterior(self.posterior, g),
-            carriers=None,
+            carriers=carriers,
             moments=None,
         )
 
@@ -336,12 +338,10 @@ class Replication:
         terms = None if own.terms is None else self._moved(own.terms, g)
         return Posterior(own.method, g(own.draws), terms)
 
-    def _mapped_df(self, g: Callable[[Array], Array]) -> Array | float:
-        """The least of those of the terms that each depends on."""
-        if not isinstance(self.df, np.ndarray):
-            return self.df
-        levels = np.unique(self.df)
-        moved = [self._moved(self.df == level, g) for level in levels]
+    def _least(self, values: Array, g: Callable[[Array], Array]) -> Array:
+        """For each result of g, the least value of the terms on which it depends."""
+        levels = np.unique(values)
+        moved = [self._moved(values == level, g) for level in levels]
         return np.select(moved, levels.tolist(), levels[-1])
 
     def _moved(self, terms: Array, g: Callable[[Array], Array]) -> Array:

@@ -60,9 +60,7 @@ class Scale:
         replicates = np.where(
             np.isinf(replication.replicates), mapped.replicates, replicates
         )
-        return replace(
-            mapped, replicates=replicates, studentizer=own, carriers=replication.carriers
-        )
+        return replace(mapped, replicates=replicates, studentizer=own)
 
     def _standard_errors(self, replication: Replication) -> Studentizer | None:
         """By the delta method."""
@@ -75,6 +73,7 @@ class Scale:
 
 _NAMED = {
     "log": Scale("log", np.log, np.exp),
+    "log1p": Scale("log(1 + x)", np.log1p, np.expm1),
     "fisher": Scale("Fisher's z", np.arctanh, np.tanh),
     "identity": None,
 }

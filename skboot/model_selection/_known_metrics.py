@@ -22,6 +22,7 @@ from .._data.terms import Terms, name_of, unique_names
 from .._forms.metrics import AVERAGED_METRICS, RANKING_METRICS, MetricForm
 from .._process import quietly
 from .._resamples.computable import NoEstimate
+from ..targets._base import FunctionOfLabels
 from ..targets.scikit_learn._metrics import metric_form, named_metric
 from ._scoring import is_several
 
@@ -212,6 +213,23 @@ class Metric:
                 f"{self.terms.shape} on all. Return a dict or a Series, to match by name."
             )
         return self.sign * self.terms.align(value)
+
+    def of_labels(self, y: Any, predictions: Sequence[Any]) -> FunctionOfLabels | None:
+        """None unless all the values are labels of the same two classes."""
+        if any(
+            np.ndim(own) != 1 or len(pd.unique(own[:99])) > 2 for own in (y, *predictions)
+        ):
+            return None
+        codes, classes = pd.factorize(np.concatenate([y, *predictions]))
+        if len(classes) != 2 or codes.min() < 0:
+            return None
+        table = codes.reshape(-1, len(y)).T
+        return FunctionOfLabels(table[:, 0], table[:, 1:], partial(self._of_codes, classes))
+
+    def _of_codes(self, classes: Array, true: Array, predicted: Array) -> Array:
+        with suppress(Exception), quietly():
+            return np.ravel(self._value(classes[true], classes[predicted], None))
+        return np.full(len(self.labels(True)), np.nan)
 
     def form(self, y: Any, predictions: Sequence[Any], data: Data) -> MetricForm | None:
         form = metric_form(self.function, self.options, y, predictions, data.weights)

@@ -149,7 +149,10 @@ def _cell(
     ]
     partly = metric.of_one_class or metric.terms is not None
     names = [key.name(False) for key in keys]
-    return ScoreTarget(data, names, scores, form, partly=partly), keys
+    target = ScoreTarget(data, names, scores, form, partly=partly)
+    if form is None and data.weights is None and data.groups is None:
+        target.of_labels = metric.of_labels(y, predictions)
+    return target, keys
 
 
 def _scorecard(

@@ -48,6 +48,16 @@ class Part(NamedTuple):
     """Where the whole has them."""
 
 
+class FunctionOfLabels(NamedTuple):
+    """The terms, model by model, as a function of true and predicted classes, 0 or 1."""
+
+    true: Array
+    predicted: Array
+    """Shape (n, models)."""
+    compute: Callable[[Array, Array], Array]
+    """One model's terms from any such codes, or NaN."""
+
+
 class Target(Computable):
     """What turns a data set into named numbers, the terms.
 
@@ -105,6 +115,9 @@ class Target(Computable):
         """Its form as one of scikit-learn's metrics, even if that gives it no kernel."""
         form = self.form()
         return form if isinstance(form, MetricForm) else None
+
+    def as_function_of_labels(self) -> FunctionOfLabels | None:
+        return None
 
     def parts(self) -> Sequence[Part]:
         """If it joins other targets' terms, each of which keeps its own interval: those."""

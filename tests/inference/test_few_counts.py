@@ -136,3 +136,65 @@ def test_the_posterior_is_the_same_for_any_engine_or_workers_and_after_pickling(
     first = bootstrap(count=200).fit(x)
     second = bootstrap(count=200, engine="refit", n_jobs=2).fit(x)
     assert_array_equal(pickle.loads(pickle.dumps(first)).conf_int(), second.conf_int())
+
+
+def marks(ones, n):
+    return (np.arange(n) < ones) * 1.0
+
+
+def test_a_total_is_not_taken_for_a_share():
+    fit = bootstrap(lambda a, b: a.sum() - b.sum()).fit(Samples(marks(3, 50), marks(3, 50)))
+    assert np.abs(fit.conf_int().to_numpy()).max() < 7
+
+
+@pytest.mark.parametrize("weight", [1 / 49, 49])
+def test_a_weight_for_each_class_leaves_the_recall_as_it_is(weight):
+    y, guess = marks(40, 2000), np.r_[marks(36, 40), marks(50, 1960)]
+    weights = np.where(y, weight, 1)
+    result = bootstrap_metric(y, guess, "recall", sample_weight=weights, random_state=0)
+    assert_quantiles_of(stats.beta(37, 5), result.conf_int().iloc[0])
+
+
+def test_rows_of_no_weight_do_not_sharpen_an_auc():
+    y, kept = marks(50, 100), np.r_[marks(3, 50), np.ones(50)] > 0
+    weighted = bootstrap_metric(y, y, "roc_auc", sample_weight=kept, strata=kept * (1 + y))
+    assert_allclose(
+        weighted.conf_int(),
+        bootstrap_metric(y[kept], y[kept], "roc_auc", strata=y[kept]).conf_int(),
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*resamples failed")  # A few have no positive.
+def test_a_users_metric_of_labels_gets_the_posterior_too():
+    y = np.where(marks(8, 100), "ill", "well")
+    guess = np.where(np.r_[marks(7, 8), marks(2, 92)], "ill", "well")
+    result = bootstrap_metric(
+        y, guess, lambda y, p: np.mean(p[y == "ill"] == "ill"), random_state=0
+    )
+    assert_quantiles_of(stats.beta(8, 2), result.conf_int().iloc[0], draws=1000)
+
+
+def test_a_rare_rate_beside_a_measurement_keeps_its_interval():
+    fit = bootstrap().fit(np.c_[normal(100), np.zeros(100)])
+    assert_allclose(fit.conf_int().iloc[1], [0, stats.beta(1, 101).ppf(0.975)], atol=0.003)
+    assert_allclose(
+        fit.conf_int().iloc[0],
+        stats.ttest_1samp(normal(100), 0).confidence_interval(),
+        atol=0.02,
+    )
+
+
+def test_a_ratio_of_rare_rates_is_that_of_their_posteriors():
+    arms = Samples(marks(1, 60), marks(12, 40))
+    expected = bootstrap().fit(arms).distribution_.apply(lambda t: t[0] / t[1])
+    assert_allclose(bootstrap("ratio").fit(arms).conf_int(), expected.conf_int())
+
+
+def test_three_disagreements_are_no_evidence():
+    models = {"a": marks(83, 100), "b": marks(80, 100)}
+    assert (
+        bootstrap_metric(np.ones(100), models, "accuracy", random_state=0)
+        .p_values()
+        .iloc[2]
+        > 0.05
+    )

@@ -130,6 +130,28 @@ def test_a_few_treated_clusters_are_like_a_sample_of_that_many_means():
     assert_allclose(fit.conf_int().iloc[1], expected, atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*(could not be estimated|resamples failed)")
+def test_a_few_treated_clusters_are_few_under_any_coding_or_contrast():
+    groups = np.arange(200) // 5
+    X, y = (groups < 4)[:, None] * 1.0, normal(40)[groups] + normal(200, 1)
+    fit, swapped = (
+        bootstrap(LinearRegression()).fit(x, y, groups=groups) for x in (X, 1 - X)
+    )
+    ends = fit.conf_int().to_numpy()[1]
+    assert_allclose(swapped.conf_int().iloc[1], -ends[::-1])
+    assert_allclose(fit.distribution_.contrast({"x0": 1}).conf_int().iloc[0], ends)
+
+
+def test_only_a_ratio_between_samples_is_put_on_the_log_scale():
+    means = bootstrap().fit(Samples(9 + 3 * normal(12), 4 + normal(30, 1))).distribution_
+    difference, ratio = (
+        means.apply(lambda t: t[0] - t[1]),
+        means.apply(lambda t: t[0] / t[1]),
+    )
+    assert_allclose(difference.conf_int(), means.contrast([1, -1]).conf_int())
+    assert_allclose(means.apply(lambda t: t[0] / t[1] - 1).conf_int(), ratio.conf_int() - 1)
+
+
 def test_a_lasso_gets_percentiles():
     assert bootstrap(Lasso(0.2)).fit(*regression()).distribution_.interval == "percentile"
 

@@ -12,6 +12,7 @@ from ..._resamples.plan import Plan
 from ...inference._replication import Posterior, Replication
 from ...schemes._independent import IndependentPlan
 from ...targets import Target
+from ...targets._base import Part
 from .counts import dirichlet
 from .padding import padded
 from .ranks import fractional_ranks, score
@@ -33,40 +34,49 @@ def posterior_of(
     rng: np.random.Generator,
 ) -> Posterior | None:
     """That of the method `asked` for. With "auto", that of any that fits a hard problem."""
-    if target.parts():
-        return _of_parts(target, replication, asked, rng)
-    for name, method in METHODS.items():
-        if asked in (name, "auto"):
-            draws = method(target, plan, replication, asked == name, rng)
-            if draws is not None:
-                return Posterior(name, draws)
-    return None
+    k, found = len(target.names), []
+    for part, kept, columns in target.parts() or [Part(target, np.ones(k, bool), slice(k))]:
+        own, values = plan, replication
+        if part is not target:  # Each gets the posterior that it would get alone.
+            if part.data.n_units < 2:
+                continue
+            replicates = np.full((len(replication.replicates), len(kept)), np.nan)
+            replicates[:, kept] = replication.replicates[:, columns]
+            own, values = IndependentPlan(part.data), Replication(part.estimate, replicates)
+        for name, method in METHODS.items():
+            draws = (
+                method(part, own, values, asked == name, rng)
+                if asked in (name, "auto")
+                else None
+            )
+            if (
+                draws is not None
+                and (covered := ~np.isnan(draws[:, kept]).all(axis=0)).any()
+            ):
+                found.append(
+                    (name, np.arange(k)[columns][covered], draws[:, kept][:, covered])
+                )
+                break
+    posterior = _joined(found, replication, rng) if found else None
+    return posterior if posterior and (asked == "auto" or posterior.terms is None) else None
 
 
-def _of_parts(
-    target: Target, replication: Replication, asked: str, rng: np.random.Generator
-) -> Posterior | None:
-    """Each part gets the posterior that it would get alone. The rest keep replicates."""
-    replicates = replication.replicates
+def _joined(
+    found: list[tuple[str, Array, Array]],
+    replication: Replication,
+    rng: np.random.Generator,
+) -> Posterior:
+    """From some terms' methods, positions and draws. The other terms keep replicates."""
+    methods, replicates = sorted({name for name, _, _ in found}), replication.replicates
+    hard = np.zeros(replicates.shape[1], dtype=bool)
+    if len(found[0][1]) == len(hard):
+        return Posterior(methods[0], found[0][2])
     draws = replicates[np.arange(DRAWS) % len(replicates)]
-    hard, methods = np.zeros(len(target.names), dtype=bool), set()
-    for part, kept, columns in target.parts():
-        if part.data.n_units < 2 or part.as_metric() is None:
-            continue
-        own = np.full((len(replicates), len(kept)), np.nan)
-        own[:, kept] = replicates[:, columns]
-        alone = Replication(part.estimate, own)
-        if found := posterior_of(part, IndependentPlan(part.data), alone, asked, rng):
-            values = found.draws[np.linspace(0, len(found.draws) - 1, DRAWS).astype(int)]
-            draws[:, columns] = _in_step(values[:, kept], draws[:, columns], rng)
-            hard[columns] = True
-            methods.add(found.method)
-    if hard.all() and len(methods) == 1:
-        return Posterior(methods.pop(), draws)
-    return (
-        Posterior(" ".join(sorted(methods)), draws, hard)
-        if hard.any() and asked == "auto"
-        else None
+    for _, columns, own in found:
+        values = own[np.linspace(0, len(own) - 1, DRAWS).astype(int)]
+        draws[:, columns], hard[columns] = _in_step(values, draws[:, columns], rng), True
+    return Posterior(
+        " ".join(methods), draws, None if hard.all() and len(methods) == 1 else hard
     )
 
 

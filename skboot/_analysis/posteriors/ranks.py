@@ -13,6 +13,7 @@ from ..._forms.statistics.order import QuantileStatistic
 from ..._resamples.plan import Plan
 from ...inference._replication import Replication
 from ...targets import Target
+from .padding import effective_sizes
 
 DRAWS = 4000
 FEW_MISRANKED = 6
@@ -52,8 +53,8 @@ def score(
     form = target.as_metric()
     if form is None or form.name != "roc_auc_score" or form.folds is not None:
         return None
-    unit = np.arange(len(form.y)) if plan.data.groups is None else plan.data.groups
-    m, n = (len(np.unique(unit[form.y == label])) for label in (form.y.max(), form.y.min()))
+    ends = form.y.max(), form.y.min()
+    m, n = (effective_sizes(form.y == label, plan.data)[0] for label in ends)
     estimates = form.sign * replication.estimate
     misranked = min(m, n) * np.minimum(estimates, 1 - estimates)
     if len(np.unique(form.y)) != 2 or not (asked or misranked.min() < FEW_MISRANKED):
