@@ -6,19 +6,15 @@ The parts are: table, further, hard, neighbours, dependent, prediction, tests, e
 alarms and guards. Each cell is the coverage in percent, then the median length.
 """
 
-import argparse
-import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import cloudpickle
 import hard_cases
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from scipy import signal, special, stats
 from sklearn.base import BaseEstimator
 from sklearn.compose import make_column_transformer
@@ -27,6 +23,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from study import SEED, Rng, covered, main, repeated, share, show
 
 from skboot import (
     AutoregressiveBootstrap,
@@ -40,9 +37,6 @@ from skboot import (
 from skboot.exceptions import SkbootWarning
 from skboot.schemes import MOutOfN
 from skboot.simulation import simulate
-
-Rng = np.random.Generator
-SEED = 2026
 
 
 class Peer(BaseEstimator):
@@ -224,19 +218,6 @@ def cells(case: Case, estimators: dict[str, Any], samples: int) -> dict[str, str
     return row
 
 
-def show(rows: list[dict[str, str]], misses: bool = False) -> None:
-    table = pd.DataFrame(rows)
-    if misses:
-        covered = table.drop(columns=["case", "n"], errors="ignore")
-        covered = covered.apply(lambda c: c.str.split().str[0].astype(float))
-        miss = (covered - 95).abs().mean().map("{:.1f}".format)
-        table.loc[len(table)] = {"case": "mean miss, in points", **miss}
-    table = table.fillna("")
-    for line_ in [table.columns, ["---"] * table.shape[1], *table.to_numpy()]:
-        print("| " + " | ".join(line_) + " |")
-    print(flush=True)
-
-
 def independent(cases: list[Case], samples: int, thorough: bool) -> None:
     rows = []
     for case in cases:
@@ -300,27 +281,13 @@ def dependent(samples: int) -> None:
     show([cells(case, estimators, samples)])
 
 
-def repeated(trial: Callable[[Rng], Any], samples: int) -> list[Any]:
-    def quietly(seed: np.random.SeedSequence) -> Any:
-        with warnings.catch_warnings(action="ignore"):
-            return trial(np.random.default_rng(seed))
-
-    seeds = np.random.SeedSequence(SEED).spawn(samples)
-    return Parallel(-1)(delayed(quietly)(seed) for seed in seeds)
-
-
 def hard(cases: hard_cases.Cases, samples: int) -> None:
-    def cell(truths: Any, intervals: Any) -> str:
-        lower, upper = np.transpose(intervals)
-        covered = np.mean((lower <= truths) & (truths <= upper))
-        return f"{100 * covered:.1f} ({np.nanmedian(upper - lower):.3g})"
-
     rows = []
     for name, trial in cases.items():
         truths, own, usual = zip(*repeated(trial, samples))
-        rows.append({"case": name, "skboot": cell(truths, own)})
+        rows.append({"case": name, "skboot": covered(truths, own)})
         if usual[0] is not None:
-            rows[-1]["usual method"] = cell(truths, usual)
+            rows[-1]["usual method"] = covered(truths, usual)
     show(rows, misses=True)
 
 
@@ -332,12 +299,6 @@ def rejects_equal_arms(n: int, rng: Rng) -> bool:
 def experiments(samples: int) -> None:
     trials = {f"{n:,}": partial(rejects_equal_arms, n) for n in (200, 1001, 20_000)}
     show([{"rows an arm": n, "rejected": share(t, samples)} for n, t in trials.items()])
-
-
-def share(trial: Callable[[Rng], Any], samples: int) -> str:
-    """The mean of a trial's results in percent, and its simulation error."""
-    results = repeated(trial, samples)
-    return f"{100 * np.mean(results):.1f} ± {100 * stats.sem(results):.1f}"
 
 
 def predicted(model: Any, n: int, curved: bool, rng: Rng) -> float:
@@ -502,12 +463,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    del sys.path[0]  # Or numba, in the peers, takes coverage.py for the package.
-    cloudpickle.register_pickle_by_value(hard_cases)  # So workers need not find it.
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS))
-    parser.add_argument("--samples", type=int, default=2000)
-    arguments = parser.parse_args()
-    for part in arguments.parts:
-        print(f"## {part}\n")
-        PARTS[part](arguments.samples)
+    main(PARTS, 2000, hard_cases)
