@@ -40,8 +40,8 @@ age = np.where(X_test.age < 50, "under 50", "50 and over")
 by_age = bootstrap_metric(y_test, risks, "roc_auc", by=age, random_state=0).to_frame()
 print(by_age.query("model == 'logistic'")[["estimate", "lower", "upper"]].round(2))
 
-# The two rank patients about equally well, so their ROC bands overlap. But naive Bayes is too
-# sure of itself: its calibration curve is flatter than the diagonal.
+# The two rank patients about equally well, so their ROC bands overlap. But naive Bayes is
+# too sure of itself: its calibration curve is flatter than the diagonal.
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 5), layout="constrained")
 bootstrap_curve(y_test, risks, "roc", random_state=0).plot(ax=left, simultaneous=True)
 bootstrap_curve(y_test, risks, "calibration", grid=5, random_state=0).plot(ax=right)

@@ -1,6 +1,15 @@
 """Bootstrap and jackknife uncertainty for any statistic or scikit-learn model."""
 
-from . import datasets, exceptions, model_selection, plots, schemes, simulation, statistics
+from . import (
+    datasets,
+    exceptions,
+    inspection,
+    model_selection,
+    plots,
+    schemes,
+    simulation,
+    statistics,
+)
 from ._data.containers import Samples
 from ._stored import keep_moved_modules as _keep_moved_modules
 from .estimators._autoregressive import AutoregressiveBootstrap
@@ -35,6 +44,7 @@ __all__ = [
     "bootstrap_test",
     "datasets",
     "exceptions",
+    "inspection",
     "model_selection",
     "optimal_block_length",
     "p_value_range",

@@ -1,6 +1,7 @@
 """Checks of scalar arguments, with errors that name a way out."""
 
 from collections.abc import Collection, Iterable
+from difflib import SequenceMatcher
 from numbers import Integral, Real
 from typing import Any
 
@@ -25,6 +26,12 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
         options = ", ".join(f'"{choice}"' for choice in choices)
         raise ValueError(f"{name}={value!r} is not known. Pass one of {options}.")
     return value
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name}={value!r} is not allowed. Pass True or False.")
+    return bool(value)
 
 
 def check_integer(name: str, value: Any, least: int, *, auto: bool = False) -> int:
@@ -75,3 +82,22 @@ def listing(names: Iterable[Any], most: int = 4) -> str:
     quoted = [repr(str(name)) for name in names]
     more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
+
+
+def unknown_name(kind: str, name: Any, known: Iterable[Any]) -> ValueError:
+    """An error that lists the known names which are most like it."""
+    names = [str(each) for each in known]
+    wanted = str(name).lower()
+    likeness = {
+        each: SequenceMatcher(None, wanted, each.lower()).ratio() + (wanted in each.lower())
+        for each in names
+    }
+    near = [
+        each for each in sorted(names, key=lambda n: -likeness[n]) if likeness[each] > 0.6
+    ]
+    hint = (
+        f"Did you mean {listing(near[:5], 5)}?"
+        if near
+        else f"Pass one of {listing(names, 8)}."
+    )
+    return ValueError(f"There is no {kind} {name!r}. {hint}")

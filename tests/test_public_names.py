@@ -13,6 +13,8 @@ MODULES = {
     "datasets": "load_aspirin load_law_school",
     "exceptions": """LeakageWarning MissingTermWarning MonteCarloWarning ReliabilityWarning
         ResampleError ResampleWarning SkbootWarning""",
+    "inspection": """BootstrapImportance Coefficients MarginalEffects PartialDependence
+        Predictions""",
     "model_selection": """BootstrapScore BootstrapSelector Comparison IntervalScorer
         OneStandardError OutOfBag bootstrap_curve bootstrap_metric compare_candidates
         cross_val_interval""",

@@ -203,7 +203,10 @@ def speed(samples: int) -> None:
             timed(truth, guess, names.split()) / slowest
         )
     show(
-        [{"100,000 rows": name, "time": f"{ratio:.1f}×"} for name, ratio in ratios.items()]
+        [
+            {"100,000 rows": name, "time": f"{ratio:.1f} times"}
+            for name, ratio in ratios.items()
+        ]
     )
 
 

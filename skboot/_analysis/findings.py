@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._checks import listing
+from .._checks import Array, listing
 from .._data.rarity import FEW, LEAST_UNITS
 from .._notes import Note, Symptom
 from .._resamples.plan import Plan
@@ -42,14 +42,16 @@ def report(
     run: Run,
     replication: Replication,
     defaults: Defaults,
+    ignored: Array,
 ) -> list[Note]:
+    """The terms of the mask `ignored` have been made constant, and get no remark."""
     names, interval = target.names, defaults.method
     notes = list(failure_notes(run.outcome, run.lost))
     if replication.moments is None:  # Otherwise the replicates are only quantiles.
         notes += _missing_notes(replication, target, plan, run.outcome.n_failed, interval)
     notes += [*plan.review(), *target.review(plan, replication)]
     notes += _evidence_notes(replication, target, plan, defaults)
-    unselected = target.unselected(replication.replicates)
+    unselected = target.unselected(replication.replicates) | ignored
     if interval not in FROM_POSTERIOR:  # Some terms' intervals may still be posteriors.
         unselected = unselected | replication.from_posterior(interval)
     may_use_time = plan.serial and (method.form is None or method.form.runs_users_code)

@@ -22,6 +22,8 @@ class Options:
     engine: str = "auto"
     n_jobs: int | None = None
     progress: bool | str = "auto"
+    terms: Any = None
+    """Those of interest, as `chosen_terms` takes them."""
     accelerate: bool = True
     """False where nobody can ask for BCa afterwards, which saves its jackknife."""
 

@@ -54,7 +54,10 @@ class Run:
     """The number of resamples after each pass, from which they can be drawn again."""
 
 
-def resample(engine: Engine, scheme: Scheme, plan: Plan, method: Method, keep: int) -> Run:
+def resample(
+    engine: Engine, scheme: Scheme, plan: Plan, method: Method, keep: int, ignored: Array
+) -> Run:
+    """`keep` fits are kept. The terms of the mask `ignored` do not set their number."""
     target, k = engine.target, len(engine.target.names)
     count = plan.n_resamples(engine.options.requested)
     _check_cells(engine.options.requested or 0, k)
@@ -70,13 +73,13 @@ def resample(engine: Engine, scheme: Scheme, plan: Plan, method: Method, keep: i
     engine.progress.remark = reason if avoidable else None
 
     engine.progress.can_shorten = plan.size is None and (count or FEWEST_AUTO) > 100
-    outcome = engine.run(job, count or _first_resamples(k))
+    outcome = engine.run(job, count or _first_resamples(int((~ignored).sum())))
     stops = []
     while True:
         check_failures(outcome)
         stops.append(outcome.size)
         replication, lost = _gathered(job, outcome, method, target.estimate)
-        needed = count or _needed_resamples(replication, engine.target)
+        needed = count or _needed_resamples(replication, engine.target, ignored)
         if needed <= outcome.size or outcome.size >= MOST_AUTO:
             break
         stop = min(needed, 3 * outcome.size, MOST_AUTO)
@@ -152,10 +155,11 @@ def _first_resamples(k: int) -> int:
     return _rounded(max(FEWEST_AUTO, required_resamples(n_terms=k)))
 
 
-def _needed_resamples(replication: Replication, target: Target) -> int:
+def _needed_resamples(replication: Replication, target: Target, ignored: Array) -> int:
     """Enough for the term with the heaviest tails, allowing for missing replicates."""
-    count, k = replication.replicates.shape
+    count, k = len(replication.replicates), int((~ignored).sum())
     usable = (replication.n_valid > 1) & ~target.unselected(replication.replicates)
+    usable &= ~(ignored | replication.negligible)
     noise = np.nan_to_num(replication.variance_noise**2 * count)[usable].max(initial=0)
     # The kurtosis is itself estimated, and more often too low than too high.
     excess = max(0.0, noise - 2.2)

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from .._checks import Array
+from .._data.terms import chosen_terms
 from .._notes import Note, warn_once
 from .._process import one_blas_thread
 from .._resamples.plan import Plan
@@ -13,6 +17,7 @@ from ..inference._inference import Defaults, Description, Inference
 from ..inference._replication import Replication
 from ..schemes._base import Scheme
 from ..targets import Target
+from ..targets._statistic import Presentation
 from .choice import choose_method, default_interval
 from .completion import complete
 from .dependence import Dependence
@@ -41,6 +46,9 @@ class Analysis:
     n_failed: int
     fits: list[Any]
     """The first resamples' fits, if any were asked for."""
+    chosen: Array | None = None
+    """The positions of the terms of interest, unless all are."""
+    presentation: Presentation = field(default_factory=Presentation)
 
     def with_notes(self, *notes: Note) -> Analysis:
         return replace(self, notes=(*self.notes, *notes))
@@ -49,14 +57,34 @@ class Analysis:
         """The result as it is stored. Making it gives the fit's warnings."""
         warn_once(self.notes)
         texts = tuple(note.text for note in self.notes)
-        description = Description(title, self.header, texts, testable)
-        return Inference(self.replication, self.names, self.defaults, description)
+        own = self.presentation
+        title += f": {own.what}" * bool(own.what)
+        about = Description(
+            title,
+            self.header,
+            texts,
+            testable and own.null is not None,
+            own.facets,
+            own.curve,
+            own.null,
+        )
+        defaults = (
+            replace(self.defaults, bounds=(0.0, 1.0)) if own.of_shares else self.defaults
+        )
+        whole = Inference(self.replication, self.names, defaults, about)
+        result = whole if self.chosen is None else whole.selected(self.chosen)
+        return result.exponentiated() if own.exponentiate else result
 
 
 def analyse(
     target: Target, scheme: Scheme, options: Options, seed: int, keep: int = 0
 ) -> Analysis:
     """Choose the method, run, complete and report. `keep` resamples' fits are kept."""
+    chosen, ignored = (
+        chosen_terms(options.terms, target.names),
+        np.ones(len(target.names), bool),
+    )
+    ignored[slice(None) if chosen is None else chosen] = False
     # Idle BLAS threads spin for a while, and would take cores from a kernel.
     may_use_kernel = options.engine == "auto" and target.form() is not None
     with one_blas_thread(may_use_kernel), Progress(options.progress) as progress:
@@ -66,12 +94,17 @@ def analyse(
         if plan.moves_rows():
             target.rehearse(plan)
         method = choose_method(target, plan, options)
-        run = resample(engine, scheme, plan, method, keep)
+        run = resample(engine, scheme, plan, method, keep, ignored)
         replication = complete(engine, plan, method, run)
-        defaults, remarks = default_interval(target, method, replication, options)
+        rounding = replication.negligible & (replication.std_error > 0)
+        heard, ignored = (
+            replication.muted(ignored | rounding),
+            ignored | rounding & ~replication.constant,
+        )
+        defaults, remarks = default_interval(target, method, heard, options)
         notes = [
-            *guard(target, plan, method, replication),
-            *report(target, plan, method, run, replication, defaults),
+            *guard(target, plan, method, heard),
+            *report(target, plan, method, run, heard, defaults, ignored),
         ]
     return Analysis(
         plan=plan,
@@ -94,4 +127,6 @@ def analyse(
         else len(replication.replicates),
         n_failed=run.outcome.n_failed,
         fits=run.fits,
+        chosen=chosen,
+        presentation=target.presentation,
     )

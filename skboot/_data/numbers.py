@@ -8,6 +8,9 @@ from scipy import sparse
 
 from .._checks import Array
 
+ROUNDING = 1e-12
+"""A spread of this share of a number's size is taken to be rounding error."""
+
 
 def column_names(values: Any, stem: str = "x") -> list[str]:
     if type(values).__module__.startswith("pyarrow") and hasattr(values, "column_names"):

@@ -1,6 +1,7 @@
 """Reading named numbers out of whatever a user's function returns."""
 
-from collections.abc import Iterable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, timedelta
 from operator import attrgetter
 from typing import Any
@@ -9,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._checks import Array
+from .._checks import Array, listing, unknown_name
 from .containers import is_pandas
+from .dataset import Data
 
 
 class Terms:
@@ -62,6 +64,27 @@ def unique_names(labels: Iterable[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
+def chosen_terms(terms: Any, names: tuple[str, ...]) -> Array | None:
+    """The positions that ``terms=`` keeps: by name, or by a function of a name."""
+    if terms is None:
+        return None
+    if callable(terms):
+        wanted = [name for name in names if terms(name)]
+    elif isinstance(terms, set | frozenset):
+        wanted = sorted(terms, key=str)
+    else:
+        wanted = (
+            [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
+        )
+    if not wanted:
+        raise ValueError(f"terms keeps no term. Pass some of {listing(names, 8)}.")
+    position = {name: j for j, name in enumerate(names)}
+    for name in wanted:
+        if str(name) not in position:
+            raise unknown_name("term", name, names)
+    return np.array([*dict.fromkeys(position[str(name)] for name in wanted)])
+
+
 def name_of(function: Any) -> str:
     if isinstance(function, str):
         return function
@@ -70,10 +93,55 @@ def name_of(function: Any) -> str:
     return name if name.isidentifier() else "statistic"
 
 
-def apply_statistic(statistic: Any, fit: Any) -> Any:
-    """Apply a statistic, given as a function or an attribute's name, to a fit."""
+class OfResample:
+    """A statistic of a fit and of the data that it was fitted to."""
+
+    honours_weights = True
+
+    def __call__(self, fit: Any, data: Data) -> Any:
+        raise NotImplementedError
+
+
+class _GivenData(OfResample):
+    def __init__(self, function: Callable[..., Any], count: int, weighted: bool) -> None:
+        self.function, self.count, self.honours_weights = function, count, weighted
+
+    def __call__(self, fit: Any, data: Data) -> Any:
+        data, weights = data.copy(), data.total_weights
+        weighted = self.honours_weights and weights is not None
+        arguments = (*data.arguments, None)[: self.count]
+        return self.function(
+            fit, *arguments, **{"sample_weight": weights} if weighted else {}
+        )
+
+
+def with_resample(statistic: Any) -> Any:
+    """The same statistic, marked if it requires X, or X and y, after the fit."""
+    if isinstance(statistic, OfResample | np.ufunc) or not callable(statistic):
+        return statistic
+    try:
+        parameters = inspect.signature(statistic).parameters
+    except (TypeError, ValueError):
+        return statistic
+    required = [
+        own
+        for name, own in parameters.items()
+        if own.default is own.empty
+        and own.kind <= own.POSITIONAL_OR_KEYWORD
+        and name != "sample_weight"
+    ]
+    if len(required) < 2:
+        return statistic
+    return _GivenData(statistic, len(required) - 1, "sample_weight" in parameters)
+
+
+def apply_statistic(statistic: Any, fit: Any, data: Data | None = None) -> Any:
+    """Apply a statistic, a function or an attribute's name, to a fit of the data."""
     if statistic is None:
         return fit
+    if isinstance(statistic, OfResample):
+        assert data is not None
+        return statistic(fit, data)
     if not isinstance(statistic, str):
         return statistic(fit)
     try:
@@ -89,10 +157,10 @@ def _read(value: Any) -> tuple[list[str] | None, Array]:
     if hasattr(value, "isel") and value.indexes:  # xarray, with coordinates.
         value = value.to_series()
     if isinstance(value, pd.DataFrame):
-        keys = [f"{_key(r)}: {_key(c)}" for r in value.index for c in value.columns]
+        keys = [f"{label_of(r)}: {label_of(c)}" for r in value.index for c in value.columns]
         return keys, _numbers(value).ravel()
     if isinstance(value, pd.Series):
-        return [_key(key) for key in value.index], _numbers(value)
+        return [label_of(key) for key in value.index], _numbers(value)
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         value = dict(zip(value._fields, value))
     if not isinstance(value, Mapping):
@@ -101,14 +169,14 @@ def _read(value: Any) -> tuple[list[str] | None, Array]:
     for key, part in value.items():
         inner, values = _read(part)
         if inner is None and values.size == 1:
-            keys.append(_key(key))
+            keys.append(label_of(key))
         else:
-            keys += [f"{_key(key)}[{i}]" for i in inner or range(values.size)]
+            keys += [f"{label_of(key)}[{i}]" for i in inner or range(values.size)]
         numbers.append(values.ravel())
     return keys, np.concatenate(numbers)
 
 
-def _key(key: Any) -> str:
+def label_of(key: Any) -> str:
     return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from .._checks import Array
+from .._data.dataset import Data
 from .base import Form, Formula
 from .linear import LinearForm
 from .metrics import MetricForm
@@ -119,6 +120,8 @@ class Fits:
     """The steps' `Preprocessing.reported`."""
     chosen: Array | None = None
     """A search's candidate, (b,); or a path's alpha and l1_ratio, (b, 2)."""
+    resample: Callable[[int], Data] | None = None
+    """Gives the data of each."""
 
 
 @dataclass(eq=False)

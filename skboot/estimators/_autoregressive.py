@@ -41,6 +41,7 @@ class AutoregressiveBootstrap(BaseResampler):
     statistic : callable or str, default=None
         A function of the fit, which without an `estimator` is the series. With
         neither, the terms are the intercept and the lags' coefficients.
+    {terms}
     order : int or "auto", default="auto"
         The number of lags. "auto" has the least AIC, and is not chosen again on each
         resample.
@@ -72,6 +73,7 @@ class AutoregressiveBootstrap(BaseResampler):
         estimator: Any = None,
         *,
         statistic: Any = None,
+        terms: Any = None,
         order: int | str = "auto",
         n_resamples: int | str = "auto",
         interval: str = "auto",
@@ -85,6 +87,7 @@ class AutoregressiveBootstrap(BaseResampler):
     ) -> None:
         self.estimator = estimator
         self.statistic = statistic
+        self.terms = terms
         self.order = order
         self.n_resamples = n_resamples
         self.interval = interval

@@ -26,6 +26,7 @@ def _from_distribution(name: str) -> Any:
 
 class BaseResampler(Wrapper):
     statistic: Any
+    terms: Any = None  # Release 0.1 stored none.
     random_state: Any
     distribution_: Distribution
     engine_: str
@@ -116,7 +117,8 @@ class BaseResampler(Wrapper):
         }
         frequency = target.selection_frequency(analysis.replication.replicates)
         if frequency is not None:
-            results["selection_frequency_"] = frequency
+            kept = slice(None) if analysis.chosen is None else analysis.chosen
+            results["selection_frequency_"] = frequency[kept]
         # Only now is an earlier fit replaced, so that an error leaves it whole.
         self.__dict__.pop("selection_frequency_", None)
         self.__dict__.update(results)
@@ -150,7 +152,7 @@ class BaseResampler(Wrapper):
     def p_values(
         self,
         *,
-        null: Any = 0.0,
+        null: Any = None,
         alternative: str = "two-sided",
         method: str | None = None,
         scale: Any = None,

@@ -22,6 +22,7 @@ class BlockBootstrap(BaseResampler):
     ----------
     {estimator}
     {statistic}
+    {terms}
     kind : {"circular", "moving", "nonoverlapping", "stationary"}, default="circular"
         Where blocks may start. Stationary blocks have random lengths.
     block_length : int or str, default="auto"
@@ -52,6 +53,7 @@ class BlockBootstrap(BaseResampler):
         estimator: Any = None,
         *,
         statistic: Any = None,
+        terms: Any = None,
         kind: str = "circular",
         block_length: int | str = "auto",
         n_resamples: int | str = "auto",
@@ -67,6 +69,7 @@ class BlockBootstrap(BaseResampler):
     ) -> None:
         self.estimator = estimator
         self.statistic = statistic
+        self.terms = terms
         self.kind = kind
         self.block_length = block_length
         self.n_resamples = n_resamples

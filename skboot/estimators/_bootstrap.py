@@ -20,6 +20,7 @@ class BootstrapVariance(BaseResampler):
     ----------
     {estimator}
     {statistic}
+    {terms}
     scheme : object from `skboot.schemes`, default=None
         Another way to draw the resamples.
     {inference}
@@ -46,6 +47,7 @@ class BootstrapVariance(BaseResampler):
         estimator: Any = None,
         *,
         statistic: Any = None,
+        terms: Any = None,
         scheme: Any = None,
         n_resamples: int | str = "auto",
         interval: str = "auto",
@@ -60,6 +62,7 @@ class BootstrapVariance(BaseResampler):
     ) -> None:
         self.estimator = estimator
         self.statistic = statistic
+        self.terms = terms
         self.scheme = scheme
         self.n_resamples = n_resamples
         self.interval = interval

@@ -12,7 +12,11 @@ _SHARED_DOCS = {
     "statistic": """statistic : callable or str, default=None
         What turns the fit into numbers: a function that returns a number, array,
         Series or dict, or an attribute's name. None takes the model's natural
-        parameters, such as its intercept and coefficients.""",
+        parameters, such as its intercept and coefficients. A function that requires
+        ``(fit, X, y)`` also gets the resample. See also `skboot.inspection`.""",
+    "terms": """terms : list of str or callable, default=None
+        The terms to keep: their names, or a function of a name that says whether to. Only
+        those set the number of resamples, and get notes.""",
     "inference": """n_resamples : int or "auto", default="auto"
         "auto" takes from 1,000 to 20,000: enough that, 95 times in 100, Monte Carlo
         error moves no variance by more than a tenth.

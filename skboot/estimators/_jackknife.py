@@ -28,6 +28,7 @@ class JackknifeSE(BaseResampler):
     ----------
     {estimator}
     {statistic}
+    {terms}
     delete : int, default=1
         How many rows or clusters to leave out at once. A quantile needs more than
         the square root of their number.
@@ -71,6 +72,7 @@ class JackknifeSE(BaseResampler):
         estimator: Any = None,
         *,
         statistic: Any = None,
+        terms: Any = None,
         delete: int = 1,
         block_length: int | str | None = None,
         n_resamples: int | str = "auto",
@@ -84,6 +86,7 @@ class JackknifeSE(BaseResampler):
     ) -> None:
         self.estimator = estimator
         self.statistic = statistic
+        self.terms = terms
         self.delete = delete
         self.block_length = block_length
         self.n_resamples = n_resamples

@@ -25,6 +25,7 @@ from ..targets import Target, is_statsmodels
 from ..targets.scikit_learn._linear import plain_steps
 from ..targets.scikit_learn._structure import transform
 from ..targets.statsmodels._input import design_for
+from ._noise import FittedNoise, Spread
 
 MODELS = 100
 """The refitted models that are kept, where coefficients cannot stand in for them."""
@@ -59,12 +60,21 @@ class Predictor:
     df: float
     counted: Array | None = None
     """The variance of a prediction that cross-validated residuals already hold."""
+    spread: Spread | None = None
+    """With it, `noise` is in its units, and so is the root of `counted`."""
 
     @classmethod
     def of(cls, target: Target, analysis: Analysis, seed: int) -> Predictor:
         plan = analysis.plan
         assert isinstance(plan, ErrorPlan)
-        residuals = plan.standardized[plan.used]
+        residuals, own = plan.standardized[plan.used], plan.fitted_noise
+        sizes, spread = np.ones((plan.data.n, 1)), None
+        if isinstance(own, FittedNoise):
+            residuals, sizes, spread = (
+                residuals / own.held_out[plan.used],
+                own.at_rows,
+                own.spread,
+            )
         noise = predictive_quantiles(residuals, (np.arange(DRAWS) + 1) / (DRAWS + 1))
         noise = generator(seed, Stream.AUXILIARY, 1).permutation(noise)
         coefficients: Any = None
@@ -78,11 +88,14 @@ class Predictor:
             )
             if plan.unit == "rows":
                 df = max(1, len(residuals) - len(coefficients[0, 0]))
-        predictor = cls(coefficients, models, noise, df)
+        predictor = cls(coefficients, models, noise, df, spread=spread)
         if plan.kind != "cv":
             return predictor
-        some = take_rows(target.data.X, np.arange(0, plan.data.n, 1 + plan.data.n // 200))
-        typical = predictor.std_error(target.fitted, some, is_design=True) ** 2
+        rows = np.arange(0, plan.data.n, 1 + plan.data.n // 200)
+        some = take_rows(target.data.X, rows)
+        typical = (
+            predictor.std_error(target.fitted, some, is_design=True) / sizes[rows]
+        ) ** 2
         return replace(predictor, counted=typical.mean(axis=0))
 
     def _errors(
@@ -116,10 +129,18 @@ class Predictor:
     def interval(self, fitted: Any, X: Any, level: float, new_observation: bool) -> Array:
         predictions = as_floats(fitted.predict(X))
         ends = np.empty((*predictions.shape, 2))
+        sizes = np.ones((len(predictions), 1))
+        if self.spread is not None and new_observation:
+            sizes = self.spread(
+                design_for(fitted, X) if is_statsmodels(fitted) else X, predictions
+            )
         for part, errors in self._errors(fitted, X, is_design=False):
             method = "t"
             if new_observation:
-                method, errors = "percentile", self._with_noise(errors)
+                method, errors = (
+                    "percentile",
+                    sizes[part] * self._with_noise(errors / sizes[part]),
+                )
             estimate = predictions[part].ravel()
             replication = Replication(
                 estimate, estimate + errors.reshape(len(errors), -1), df=self.df

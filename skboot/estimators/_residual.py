@@ -1,5 +1,6 @@
 """The residual and wild bootstraps of a regressor."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..schemes._residuals import ErrorPlan, Residuals
 from ..targets import ModelTarget, Target, is_statsmodels
 from ._base import BaseResampler
 from ._docs import with_shared_docs
+from ._noise import FittedNoise
 from ._prediction import MeanPrediction, Predictor, models_to_keep
 from ._restrictions import Hypothesis, restriction_test
 from ._testing import TestResult
@@ -37,6 +39,7 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
     statistic : callable or str, default=None
         What turns the fit into numbers. None takes the model's natural parameters,
         or its mean prediction if it has none.
+    {terms}
     errors : {"iid", "wild"}, default="iid"
         "iid" draws from the residuals (within ``strata``), which assumes equal
         variances. "wild" multiplies each residual, or each cluster's if `fit` gets
@@ -47,6 +50,10 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
     multiplier : str, default="auto"
         "rademacher", "mammen", "webb" or "normal", for wild errors. "auto" is Webb's
         for up to 12 clusters or rows, and Rademacher's for more.
+    noise_model : "auto" or regressor, default=None
+        What predicts the size of the errors from X, so that prediction intervals widen
+        where the noise does. "auto" is a smooth model of whichever inputs matter, and a
+        regressor is fitted to the absolute residuals. None takes it to be constant.
     {inference}
     {running}
 
@@ -68,15 +75,18 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
 
     _predictor: Predictor
     _clustered: bool
+    noise_model: Any = None  # Release 0.1 stored none.
 
     def __init__(
         self,
         estimator: Any = None,
         *,
         statistic: Any = None,
+        terms: Any = None,
         errors: str = "iid",
         residuals: str = "auto",
         multiplier: str = "auto",
+        noise_model: Any = None,
         n_resamples: int | str = "auto",
         interval: str = "auto",
         confidence_level: float = 0.95,
@@ -89,9 +99,11 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
     ) -> None:
         self.estimator = estimator
         self.statistic = statistic
+        self.terms = terms
         self.errors = errors
         self.residuals = residuals
         self.multiplier = multiplier
+        self.noise_model = noise_model
         self.n_resamples = n_resamples
         self.interval = interval
         self.confidence_level = confidence_level
@@ -106,7 +118,12 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
         return LinearRegression() if self.estimator is None else self.estimator
 
     def _scheme(self, target: Target) -> Residuals:
-        return Residuals(self.errors, self.residuals, self.multiplier)
+        noise = (
+            None
+            if self.noise_model is None
+            else partial(FittedNoise, self.noise_model, target.seed)
+        )
+        return Residuals(self.errors, self.residuals, self.multiplier, noise)
 
     def _target(self, data: Data, seed: int) -> Target:
         model = self._model()
@@ -162,9 +179,9 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
         confidence_level : float, default=None
             None is the level of the fit.
         kind : {"prediction", "confidence"}, default="prediction"
-            "prediction" covers a new observation of average weight. Its noise is
-            pooled over all rows, so where variances differ it covers on average, not
-            at each X. "confidence" covers the model's mean prediction, and leaves out
+            "prediction" covers a new observation of average weight. Without a
+            `noise_model`, where variances differ it covers on average, and not at each
+            X. "confidence" covers the model's mean prediction, and leaves out
             the model's bias.
 
         Returns
@@ -226,9 +243,10 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
             )
         options, seed = Options.of(self), check_seed(self.random_state)
         target = self._target(data, model_seed(seed))
-        same = target.estimate.shape == self.estimate_.shape and np.allclose(
-            target.estimate, self.estimate_, rtol=1e-6, atol=0, equal_nan=True
-        )
+        found = dict(zip(target.names, target.estimate))
+        again = np.array([found.get(name, np.inf) for name in self.term_names_])
+        again = np.exp(again) if target.presentation.exponentiate else again
+        same = np.allclose(again, self.estimate_, rtol=1e-6, atol=0, equal_nan=True)
         if not same:
             raise ValueError(
                 "These are not the data of the fit. Pass the same X, y and weights."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, listing
+from .._checks import Array, listing, unknown_name
 from .._data.terms import Terms, name_of, unique_names
 from ._replication import Replication, Studentizer
 
@@ -23,9 +23,7 @@ def contrast_matrix(c: Any, names: tuple[str, ...]) -> tuple[Array, tuple[str, .
         labels = [str(label) for label in c.index]
     if isinstance(c, pd.DataFrame):
         if unknown := [column for column in c.columns if column not in names]:
-            raise ValueError(
-                f"There is no term {listing(unknown)}. The terms are {listing(names, 8)}."
-            )
+            raise unknown_name("term", unknown[0], names)
         c = c.reindex(columns=list(names), fill_value=0)
     try:
         matrix = np.atleast_2d(np.asarray(c, dtype=float))

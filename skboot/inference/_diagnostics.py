@@ -36,7 +36,7 @@ def diagnose(
             terms = listing(np.array(names)[flags])
             yield Note(text.replace("{}", terms), ReliabilityWarning if warn else None)
 
-    constant = replication.std_error == 0
+    constant = replication.constant
     yield from note(
         constant & ~unselected,
         "Every replicate of {} is the same, so the standard error is 0. That says only "

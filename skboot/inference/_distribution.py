@@ -131,7 +131,7 @@ class Distribution(Stored):
     def p_values(
         self,
         *,
-        null: Any = 0.0,
+        null: Any = None,
         alternative: str = "two-sided",
         method: str | None = None,
         scale: Any = None,
@@ -140,8 +140,9 @@ class Distribution(Stored):
 
         Parameters
         ----------
-        null : float, array-like of shape (k,) or dict, default=0
-            The value under the null hypothesis. A term that a dict omits has 0.
+        null : float, array-like of shape (k,) or dict, default=None
+            The value under the null hypothesis. None is 0, or the statistic's own, such as
+            1 for odds ratios. So is that of a term which a dict omits.
         alternative, method, scale
             As in `conf_int`.
 
@@ -154,7 +155,7 @@ class Distribution(Stored):
         p = inference.procedure(method, scale, alternative).p_values(inference.nulls(null))
         return pd.Series(p, index=list(inference.names), name="p_value")
 
-    def p_value_range(self, *, null: Any = 0.0, method: str | None = None) -> pd.DataFrame:
+    def p_value_range(self, *, null: Any = None, method: str | None = None) -> pd.DataFrame:
         """The range that holds each two-sided p-value for about 95% of seeds.
 
         Parameters
@@ -278,8 +279,8 @@ class Distribution(Stored):
         confidence_level, method
             As in `conf_int`.
         null : float or array-like of shape (k,), default=None
-            The value that the p-values test, such as 1 for a ratio. None is 0, except
-            that a metric or a result of `apply` then has no p-value.
+            The value that the p-values test, such as 1 for a ratio. None is as in
+            `p_values`, except that a metric or a result of `apply` then has no p-value.
 
         Returns
         -------

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import ALTERNATIVES, Array, check_choice, check_each, check_level
+from .._checks import ALTERNATIVES, Array, check_choice, check_each, check_level, listing
 from ..report._curve import Curve
 from ..report._summary import Facets, Summary
 from ._derived import combine, contrast_matrix
 from ._diagnostics import tail_notes
-from ._intervals import STUDENTIZED, check_method
+from ._intervals import FROM_VARIANCE, STUDENTIZED, check_method
 from ._procedure import Bounds, ConfidenceProcedure
-from ._replication import Replication
+from ._replication import Replication, Studentizer
 from ._scales import check_scale
 
 
@@ -71,6 +71,8 @@ class Description:
     facets: Facets = ()
     curve: Curve | None = None
     """How to draw the terms, if they are the values of a curve."""
+    null: float | None = 0.0
+    """The terms' value if there is no effect. None if nothing is natural to test."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +98,14 @@ class Inference:
         return pd.DataFrame(np.transpose(ends), list(self.names), ["lower", "upper"])
 
     def nulls(self, null: Any) -> Array:
-        """Each term's value under the null hypothesis. One that a dict omits is 0."""
+        """Each term's value under the null hypothesis: as given, or else its own."""
+        own = self.description.null
+        usual = np.full(len(self.names), np.nan if own is None else own)
         if isinstance(null, Mapping | pd.Series):
-            return contrast_matrix(null, self.names)[0][0]
+            given = contrast_matrix(null, self.names)[0][0]
+            return np.where([name in null for name in self.names], given, usual)
+        if null is None:
+            return usual
         return check_each("null", null, len(self.names), "term")
 
     def check_is_distribution(self, what: str) -> None:
@@ -129,6 +136,43 @@ class Inference:
         description = Description(title, about.header, about.notes, testable)
         return Inference(replication, names, defaults, description)
 
+    def selected(self, terms: Array) -> Inference:
+        """That of the terms at these positions."""
+
+        def cut(values: Any) -> Any:
+            return tuple(values[j] for j in terms) if isinstance(values, tuple) else values
+
+        about, curve = self.description, self.description.curve
+        about = replace(
+            about,
+            testable=cut(about.testable),
+            facets=tuple((name, cut(values)) for name, values in about.facets),
+            curve=curve and replace(curve, x=cut(curve.x), lines=cut(curve.lines)),
+        )
+        low, high = (
+            np.broadcast_to(end, len(self.names))[terms] for end in self.defaults.bounds
+        )
+        defaults = replace(self.defaults, bounds=(low, high))
+        return Inference(self.replication.selected(terms), cut(self.names), defaults, about)
+
+    def exponentiated(self) -> Inference:
+        """That of exp(terms), whose intervals are the exponentials of these."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            mapped, own = self.replication.mapped(np.exp), self.replication.studentizer
+            if own is not None:
+                own = Studentizer(
+                    own.std_errors * np.vstack([mapped.estimate, mapped.replicates])
+                )
+        if (huge := np.abs(self.replication.estimate) > 700).any():
+            raise ValueError(
+                f"{listing(np.array(self.names)[huge])} is too large to exponentiate. "
+                "Leave it out with terms=, or pass exponentiate=False."
+            )
+        on_scale = self.defaults.method in (*STUDENTIZED, *FROM_VARIANCE, "basic")
+        defaults = replace(self.defaults, scale="log" if on_scale else None)
+        mapped = replace(mapped, studentizer=own, df=self.replication.df)
+        return replace(self, replication=mapped, defaults=defaults)
+
     def convergence(self, term: int) -> tuple[Array, Array, Array]:
         """Counts B; the standard error from the first B; its Monte Carlo error there."""
         replication = self.replication
@@ -146,7 +190,7 @@ class Inference:
     def summary(self, level: float | None, method: str | None, null: Any) -> Summary:
         replication, about = self.replication, self.description
         procedure, alpha = self.procedure(method), 1 - self.level(level)
-        nulls = self.nulls(0 if null is None else null)
+        nulls = self.nulls(null)
         tested = about.testable if null is None else True
         p = np.where(tested, procedure.p_values(nulls), np.nan)
         lower, upper = procedure.ends(alpha)
@@ -165,7 +209,7 @@ class Inference:
 
         header = [*about.header, ("Interval", procedure.label(alpha))]
         if not np.isnan(p).all():
-            shown = nulls[:1] if np.ptp(nulls) == 0 else nulls
+            shown = nulls[:1] if np.ptp(nulls) == 0 else nulls[~np.isnan(nulls)]
             header.append(("P-values", "against " + ", ".join(f"{v:g}" for v in shown)))
         tails = tail_notes(replication, procedure.method, alpha / 2)
         notes = list(dict.fromkeys([*about.notes, *(note.text for note in tails)]))

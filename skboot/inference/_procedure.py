@@ -133,7 +133,7 @@ class ConfidenceProcedure:
         attained = np.isclose(self._on_scale(null), replication.estimate, 1e-12, 0)
         varies = ~replication.constant | self._from_posterior
         informative = self._supported & (varies | attained)
-        return informative & ~(self.positive & (null <= 0))
+        return informative & ~(self.positive & (null <= 0)) & ~np.isnan(null)
 
     def _on_scale(self, null: Array) -> Array:
         if self.scale is None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._data.numbers import finite, generic_vector, limit_of
+from .._data.numbers import ROUNDING, finite, generic_vector, limit_of
 from ._quantiles import Quantiles, average
 from ._variance import JackknifeRule, VarianceRule
 
@@ -119,7 +119,13 @@ class Replication:
     @property
     def constant(self) -> Array:
         """The terms whose replicates differ by no more than rounding."""
-        return self.std_error <= 1e-13 * np.abs(self.estimate)
+        return self.std_error <= ROUNDING * np.abs(self.estimate)
+
+    @property
+    def negligible(self) -> Array:
+        """Those, and any that is always 0, which shows its rounding only beside the rest."""
+        spread = np.nan_to_num(self.spread)
+        return self.constant | (np.abs(self.estimate) + spread <= ROUNDING * spread.max())
 
     @cached_property
     def errors(self) -> Array:
@@ -283,6 +289,43 @@ class Replication:
         own = None if own is None else Studentizer(own.std_errors[: count + 1])
         return replace(
             self, replicates=self.replicates[:count], studentizer=own, diverged=None
+        )
+
+    def selected(self, terms: Array) -> Replication:
+        """That of the terms at these positions."""
+
+        def cut(values: Any) -> Any:
+            return values[..., terms] if isinstance(values, np.ndarray) else values
+
+        def square(values: Array) -> Array:
+            return cut(values)[..., terms, :]
+
+        own, posterior, moments = self.studentizer, self.posterior, self.moments
+        if own is not None:
+            kept = None if own.covariances is None else square(own.covariances)
+            own = Studentizer(cut(own.std_errors), kept)
+        by_term = "estimate replicates centre df influence diverged withheld carriers"
+        return replace(
+            self,
+            **{name: cut(getattr(self, name)) for name in by_term.split()},
+            studentizer=own,
+            posterior=posterior
+            and Posterior(posterior.method, cut(posterior.draws), cut(posterior.terms)),
+            moments=moments and (cut(moments[0]), square(moments[1])),
+        )
+
+    def muted(self, terms: Array) -> Replication:
+        """With the terms of this mask made constant, so that they draw no remark."""
+        if not terms.any():
+            return self
+        estimate = np.where(terms, np.nan_to_num(self.estimate), self.estimate)
+        return replace(
+            self,
+            estimate=estimate,
+            replicates=np.where(terms, estimate, self.replicates),
+            centre=None if self.centre is None else np.where(terms, estimate, self.centre),
+            diverged=None if self.diverged is None else self.diverged * ~terms,
+            withheld=None if self.withheld is None else self.withheld & ~terms,
         )
 
     def mapped(self, g: Callable[[Array], Array]) -> Replication:

@@ -14,6 +14,7 @@ from .._stored import Stored
 from ..inference._derived import combine
 from ..inference._distribution import Distribution
 from ..inference._inference import Inference
+from ..report._display import distinguishing
 from ..report._forest import CandidatesDisplay
 from ..report._summary import Summary
 
@@ -99,7 +100,13 @@ class Comparison(Stored):
         """The same table, best first, with the corrected score."""
         about = self._description
         ranked = self.to_frame().sort_values("estimate", ascending=False, kind="stable")
-        return Summary(about.title, about.header, ranked, about.notes)
+        return Summary(
+            about.title,
+            about.header,
+            ranked,
+            about.notes,
+            labels=distinguishing(ranked.index),
+        )
 
     def plot(self, *, ax: Any = None) -> CandidatesDisplay:
         """Plot each candidate's difference from the winner; see `CandidatesDisplay`."""

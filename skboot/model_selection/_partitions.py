@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +18,7 @@ from .._analysis.options import Options
 from .._analysis.progress import Progress
 from .._analysis.runner import Job, run
 from .._checks import Array
-from .._data.containers import take_rows
+from .._data.containers import n_rows, take_rows
 from .._data.dataset import Data
 from .._data.numbers import same_numbers
 from .._forms.metrics import MetricForm
@@ -68,9 +69,11 @@ class _TrainingSets(Plan):
 class _Fold:
     rows: Array
     """Those held out."""
-    outputs: dict[str, Array]
+    outputs: list[dict[str, Array]]
+    """For each variant of their inputs."""
     model: Any
-    """Kept only if some scorer needs more than the outputs."""
+    inputs: list[Any]
+    """Those variants. They and the model are kept only if some scorer needs them."""
 
 
 class Scored(NamedTuple):
@@ -83,8 +86,13 @@ class Scored(NamedTuple):
 
 
 class CrossFits(Computable):
-    """A model fitted without each fold. Call `run`, and then `scored` for each scoring."""
+    """A model fitted without each fold. Call `run`, and then `scored` for each scoring.
 
+    `variants` may change the inputs of the held-out rows. From those rows and a generator,
+    it gives several versions of them, one after another.
+    """
+
+    variants: Callable[[Array, np.random.Generator], Any] | None = None
     estimate = np.zeros(1)
 
     def __init__(self, estimator: Any, data: Data, scorings: list[Any], seed: int) -> None:
@@ -131,10 +139,15 @@ class CrossFits(Computable):
 
     def fit(self, data: Data, seed: int) -> _Fold:
         rows = out_of_bag(data.positions, self.data.n)
-        model, outputs = self.refitter.fit(data, seed).model, {}
+        model, rng = self.refitter.fit(data, seed).model, np.random.default_rng(seed)
+        X = self.variants(rows, rng) if self.variants else take_rows(self.data.X, rows)
+        pieces = np.arange(n_rows(X)).reshape(-1, len(rows))
+        live, whole = None in self.replayed, {}
+        inputs = [take_rows(X, own) for own in pieces] if live else []
         if any(scoring is not None for scoring in self.replayed):
-            outputs = outputs_of(model, take_rows(self.data.X, rows), self.classes)
-        return _Fold(rows, outputs, model if None in self.replayed else None)
+            whole = outputs_of(model, X, self.classes)
+        outputs = [{name: values[own] for name, values in whole.items()} for own in pieces]
+        return _Fold(rows, outputs, model if live else None, inputs)
 
     def terms(self, fit: _Fold, data: Data) -> Array:
         return self.estimate
@@ -155,13 +168,15 @@ class CrossFits(Computable):
         fits = iter(outcome.fits)
         self.folds = [[next(fits) for _ in range(own.max() + 1)] for own in partitions]
 
-    def scored(self, which: int, positions: Data) -> Scored:
+    def scored(self, which: int, positions: Data, variant: int = 0) -> Scored:
         """By the scoring at that place. `positions` is what will be resampled."""
         data, scoring = self.data, self.replayed[which]
         if scoring is None:
             scorer = self.scorers[which]
             return Scored(
-                [partial(_by_models, scorer, own, data) for own in self.folds], None, False
+                [partial(_by_models, scorer, own, variant, data) for own in self.folds],
+                None,
+                False,
             )
         scorer, tags = (
             check_scoring(self.refitter.fitted, scoring),
@@ -171,7 +186,8 @@ class CrossFits(Computable):
         for own in self.folds:
             order = np.argsort(np.concatenate([fold.rows for fold in own]))
             outputs = {
-                k: v[order] for k, v in joined_outputs([f.outputs for f in own]).items()
+                k: v[order]
+                for k, v in joined_outputs([f.outputs[variant] for f in own]).items()
             }
             replays.append(replay := Replay(outputs, self.classes, tags, scoring=scoring))
             scores.append(partial(replay.score_rows, scorer, data))
@@ -196,13 +212,19 @@ class CrossFits(Computable):
 
 
 def _by_models(
-    scorer: Any, folds: list[_Fold], data: Data, rows: Array, weights: Array | None
+    scorer: Any,
+    folds: list[_Fold],
+    variant: int,
+    data: Data,
+    rows: Array,
+    weights: Array | None,
 ) -> float:
     """The mean score of the folds' own models, each on the rows that it held out."""
     scores, masses = [], []
     for fold in folds:
         if len(own := rows[np.isin(rows, fold.rows)]):
-            test = data.take(own)
+            X = take_rows(fold.inputs[variant], fold.rows.searchsorted(own))
+            test = replace(data.take(own), X=X)
             scores.append(apply_scorer(scorer, fold.model, test))
             masses.append(test.n if test.weights is None else test.weights.sum())
     known = ~np.isnan(scores)

@@ -2,6 +2,8 @@
 
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -27,6 +29,7 @@ from ..targets.scikit_learn._linear import is_sparse
 from ..targets.scikit_learn._refit import Refitter
 from ..targets.scikit_learn._structure import is_search, unwrap
 from ..targets.scikit_learn.algebra._form import Description
+from ..targets.scikit_learn.algebra._replicas import ModelTerms
 from ._refits import Refits
 
 
@@ -148,13 +151,14 @@ class _Chosen(Computable):
     def form(self) -> Form | None:
         with suppress(NoForm):
             description = Description(self.refitter, fixed_design=False)
-            return description.form(read=self._choices, k=len(self.inputs))
+            reader = partial(ModelTerms, function=self._choices, k=len(self.inputs))
+            return replace(description.form(reader=reader), runs_users_code=True)
         return None
 
     def terms(self, fit: Any, data: Data) -> Array:
-        return self._choices(fit, None)
+        return self._choices(fit, data, None)
 
-    def _choices(self, fit: Any, free: Array | None) -> Array:
+    def _choices(self, fit: Any, data: Data | None, free: Array | None) -> Array:
         if free is not None:
             raise NoEstimate("The solver decides among collinear columns.")
         steps, last = unwrap(fit)

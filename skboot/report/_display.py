@@ -1,10 +1,12 @@
 """What all plots share."""
 
+import re
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
 
-from .._checks import is_integer, listing
+from .._checks import is_integer, unknown_name
 
 
 class Display:
@@ -49,9 +51,7 @@ def term_position(distribution: Any, term: int | str | None) -> int:
         return names.index(term)
     if is_integer(term) and -len(names) <= int(term) < len(names):
         return int(term) % len(names)
-    raise ValueError(
-        f"There is no term {term!r}. Pass a position, or one of {listing(names)}."
-    )
+    raise unknown_name("term", term, names)
 
 
 def text(name: Any, most: int = 44) -> str:
@@ -60,3 +60,14 @@ def text(name: Any, most: int = 44) -> str:
     if len(label) > most:
         label = f"{label[: most // 2 - 1]}…{label[-(most // 2) :]}"
     return label.replace("$", r"\$")
+
+
+def distinguishing(names: Iterable[str]) -> list[str]:
+    """Candidates' names without the parameters that are the same for all of them."""
+    settings = [re.split(r", (?=\w+=)", name) for name in names]
+    shared = set.intersection(*map(set, settings))
+    whole = [{s for s in own if s.count("(") == s.count(")")} for own in settings]
+    shared &= set.intersection(*whole)
+    return [
+        ", ".join(s for s in own if s not in shared) or ", ".join(own) for own in settings
+    ]

@@ -6,8 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from .._checks import Array, check_between
-from ._display import Display, distribution_of, text
-from ._summary import format_number, is_point
+from ._display import Display, distinguishing, distribution_of, text
+from ._summary import MOST_ROWS, format_number, is_point
+
+LARGEST = 30
+"""The rows that are drawn of a table that is too long to show."""
 
 
 class _IntervalRows(Display):
@@ -39,6 +42,9 @@ class _IntervalRows(Display):
         values, null = np.array([self.estimate, self.lower, self.upper]), self.null
         ax.set_xlabel(self.label)
         ax.locator_params(axis="x", nbins=6)
+        if null == 1 and not (values <= 0).any():  # Halving is as far as doubling.
+            _use_ratio_axis(ax, values)
+            return values, null
         if not self._is_uneven():
             return values, null
         if (null is None or null > 0) and not (values[~np.isinf(values)] <= 0).any():
@@ -83,12 +89,27 @@ class _IntervalRows(Display):
         return "{}  ({}, {})".format(*shown)
 
 
+def _use_ratio_axis(ax: Any, values: Array) -> None:
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    known = np.append(values[np.isfinite(values)], 1)
+    if known.max() < 1000 * known.min():
+        narrow = known.max() < 5 * known.min()
+        ax.xaxis.set_major_locator(
+            ticker.MaxNLocator(6) if narrow else ticker.LogLocator(subs=(1, 2, 5))
+        )
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
 class ForestDisplay(_IntervalRows):
     """Each term's estimate and interval, with the numbers beside them.
 
     If the terms differ in size by more than 50 times, each is drawn as its distance
     from `null` in its own standard errors. Where they are ratios (all positive, and
-    with a `null` that is not 0), the axis is logarithmic instead.
+    with a `null` that is not 0), the axis is logarithmic instead, as it always is for
+    a `null` of 1. Of more than 60 terms, `from_estimator` draws the 30 largest.
 
     Parameters
     ----------
@@ -122,12 +143,23 @@ class ForestDisplay(_IntervalRows):
         if null is not None:
             null = check_between("null", null, -np.inf, np.inf)
         elif np.any(inference.description.testable):
-            null = 0.0
+            null = inference.description.null
         lower, upper = result.conf_int(**interval).to_numpy().T
         level = inference.level(interval.get("confidence_level"))
         label = f"Estimate and {100 * level:g}% interval"
-        numbers = result.estimate, lower, upper, result.std_error
-        return cls(result.term_names, *numbers, label, null).plot(ax)
+        rows = np.arange(len(lower))
+        if len(rows) > MOST_ROWS:
+            ratios = null == 1 and (result.estimate > 0).all()
+            sizes = np.abs(
+                np.log(result.estimate) if ratios else result.estimate - (null or 0)
+            )
+            label += f": the {LARGEST} largest of {len(rows):,}"
+            rows = np.argsort(-np.nan_to_num(sizes), kind="stable")[:LARGEST]
+        numbers = (own[rows] for own in (result.estimate, lower, upper, result.std_error))
+        estimate, lower, upper, error = numbers
+        return cls(
+            result.term_names[rows].tolist(), estimate, lower, upper, error, label, null
+        ).plot(ax)
 
 
 class CandidatesDisplay(_IntervalRows):
@@ -143,11 +175,12 @@ class CandidatesDisplay(_IntervalRows):
     """
 
     def __init__(self, table: Any) -> None:
-        self.table = table = table.sort_values("estimate", ascending=False, kind="stable")
+        table = table.sort_values("estimate", ascending=False, kind="stable")
+        self.table = table = table if len(table) <= MOST_ROWS else table[:LARGEST]
         columns = ["difference", "diff_lower", "diff_upper", "std_error"]
         difference, lower, upper, error = table[columns].to_numpy().T
         super().__init__(
-            table.index,
+            distinguishing(table.index),
             difference,
             lower,
             upper,

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
+from .._data.numbers import ROUNDING
 
 Facets = tuple[tuple[str, tuple[str | float, ...]], ...]
 """The ways in which the terms differ, outermost first: a name, and each term's value."""
@@ -18,6 +19,8 @@ Rows = list[tuple[str, list[str]]]
 """Each one's name and cells."""
 
 WIDTH = 80
+MOST_ROWS, FIRST, LAST = 60, 20, 5
+"""A longer table shows only its first and last rows, except in LaTeX."""
 _FRAGILE = "? Another seed could change whether this term is significant."
 
 _LATEX = str.maketrans(
@@ -58,6 +61,7 @@ class Summary:
     """
 
     _facets: Facets = ()
+    _labels: Sequence[str] = ()
 
     def __init__(
         self,
@@ -68,10 +72,11 @@ class Summary:
         fragile: Array | None = None,
         at_floor: Array | None = None,
         facets: Facets = (),
+        labels: Sequence[str] = (),
     ) -> None:
         unmarked = np.zeros(len(frame), dtype=bool)
         self._title, self._header, self._frame = title, tuple(header), frame
-        self._facets = facets
+        self._facets, self._labels = facets, labels
         self._fragile = unmarked if fragile is None else fragile
         self._at_floor = unmarked if at_floor is None else at_floor
         self.notes = [*notes, _FRAGILE] if self._fragile.any() else list(notes)
@@ -92,15 +97,15 @@ class Summary:
         for label, text in self._header:
             lines += _wrap(f"{label + ':':<11}{text}", indent=11)
         lines += ["", *self._text_table()]
-        if self.notes:
+        if remarks := self._remarks():
             lines.append("")
-        for note in self.notes:
+        for note in remarks:
             lines += _wrap(note if note == _FRAGILE else f"- {note}", indent=2)
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         left = ' style="text-align: left"'
-        labels, rows = self._cells()
+        labels, rows = self._cells(self._shown())
         body = "".join(
             f"<tr><th{left}>{escape(name)}</th>"
             + "".join(f'<td style="text-align: right">{escape(c)}</td>' for c in cells)
@@ -109,7 +114,7 @@ class Summary:
         )
         head = "".join(f'<th style="text-align: right">{escape(x)}</th>' for x in labels)
         header = "".join(f"<br>{escape(k)}: {escape(v)}" for k, v in self._header)
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self._remarks())
         # The two classes keep MathJax from reading dollar signs in names.
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
@@ -120,7 +125,7 @@ class Summary:
 
     def to_latex(self) -> str:
         """A ``tabular``, then the header and notes. It needs no LaTeX package."""
-        labels, rows = self._cells()
+        labels, rows = self._cells(np.arange(len(self._frame)))
 
         def line(name: str, cells: list[str]) -> str:
             numbers = [c.translate(_LATEX).replace("-", "$-$") for c in cells]
@@ -142,9 +147,23 @@ class Summary:
             ]
         )
 
-    def _cells(self, without: Sequence[str] = ()) -> tuple[list[str], Rows]:
+    def _shown(self) -> Array:
+        """The positions of the rows that fit a screen."""
+        rows = np.arange(len(self._frame))
+        return rows if len(rows) <= MOST_ROWS else np.r_[rows[:FIRST], rows[-LAST:]]
+
+    def _remarks(self) -> list[str]:
+        if (count := len(self._frame)) <= MOST_ROWS:
+            return self.notes
+        text = (
+            f"Only the first {FIRST} and the last {LAST} of {count:,} terms are shown. "
+            "to_frame() has them all."
+        )
+        return [text, *self.notes]
+
+    def _cells(self, shown: Array) -> tuple[list[str], Rows]:
         """The columns that say anything, formatted."""
-        frame = self._frame.drop(columns=list(without), errors="ignore")
+        frame = self._frame
         labels = [
             label
             for label in frame.columns
@@ -152,7 +171,8 @@ class Summary:
             or (frame[label].notna().any() and (label != "mc_error" or frame[label].any()))
         ]
         rows = []
-        for i, (name, row) in enumerate(zip(frame.index, frame.to_dict("records"))):
+        names = np.array(self._labels or frame.index, dtype=object)[shown]
+        for i, name, row in zip(shown, names, frame.iloc[shown].to_dict("records")):
             cells = [self._cell(label, row, i) for label in labels]
             rows.append((" ".join(str(name).splitlines()), cells))
         return labels, rows
@@ -172,15 +192,29 @@ class Summary:
         if label == "wins":
             return f"{value:.0%}"
         spread = row["std_error"] if "std_error" in row else row["spread"]
+        if spread <= ROUNDING * abs(row["estimate"]) and label in (
+            "std_error",
+            "bias",
+            "mc_error",
+        ):
+            value = 0.0
         if spread == 0 and not is_point(row["lower"], row["upper"]):
             spread = (row["upper"] - row["lower"]) / 4
         return format_number(value, spread, brief=label in ("bias", "mc_error"))
 
     def _text_table(self) -> list[str]:
-        labels, rows = self._cells()
-        if self._facets and not _fits(labels, rows):  # Names say more than these do.
-            labels, rows = self._cells(without=("bias", "mc_error", "n_valid"))
+        labels, rows = self._cells(self._shown())
+        for spare in ("mc_error", "bias", *("n_valid",) * bool(self._facets)):
+            if spare in labels and not _fits(labels, rows):  # Names say more than it does.
+                at = labels.index(spare)
+                for cells in (labels, *(cells for _, cells in rows)):
+                    del cells[at]
         rows = rows if _fits(labels, rows) else self._in_sections(rows)
+        if len(self._frame) > MOST_ROWS:
+            rows.insert(
+                [i for i, (_, cells) in enumerate(rows) if cells][FIRST - 1] + 1,
+                ("...", []),
+            )
         widths = _widths(labels, rows)
         longest = max(len(name) for name, cells in rows if cells)
         gap = 2 if longest + sum(widths) + 2 * len(widths) <= WIDTH else 1
@@ -202,9 +236,10 @@ class Summary:
         varying = [values for _, values in self._facets if len(set(values)) > 1]
         if len(varying) < 2:
             return rows
+        keys = [[values[i] for values in varying] for i in self._shown()]
         shown: Rows = []
         last = None
-        for (_, cells), (*outer, inner) in zip(rows, zip(*varying)):
+        for (_, cells), (*outer, inner) in zip(rows, keys):
             if outer != last:
                 shown.append((", ".join(map(str, last := outer)), []))
             shown.append((f"  {inner:{'.4g' if isinstance(inner, float) else ''}}", cells))
@@ -223,14 +258,14 @@ def _fits(labels: list[str], rows: Rows) -> bool:
 
 def is_point(lower: float, upper: float) -> bool:
     """Such an interval is not printed, since it would read as certainty."""
-    return bool(np.isclose(lower, upper, rtol=1e-13, atol=0))
+    return bool(np.isclose(lower, upper, rtol=10 * ROUNDING, atol=0))
 
 
 def format_number(value: float, std_error: float, brief: bool = False) -> str:
     """Rounded at the third digit of the standard error."""
     if np.isinf(value):
         return f"{value:g}"
-    if not 0 < std_error < np.inf:
+    if not ROUNDING * abs(value) < std_error < np.inf:
         return f"{value:.6g}"
     last = int(np.floor(np.log10(std_error))) - 2
     size = int(np.floor(np.log10(abs(value)))) if value else last - 1

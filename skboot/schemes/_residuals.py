@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 from scipy.special import chdtrc
@@ -50,8 +51,26 @@ MULTIPLIERS: dict[str, Callable[[np.random.Generator, Shape], Array]] = {
 }
 
 
+class Noise(Protocol):
+    """A fitted model of the errors' size."""
+
+    at_rows: Array
+    """Shape (n, outputs)."""
+
+
+FitNoise = Callable[[Data, Array, Array], Noise]
+"""From the data, the fitted values, and residuals that are those of an average weight."""
+
+
 class Residuals(Scheme):
-    def __init__(self, errors: str, residuals: str, multiplier: str) -> None:
+    def __init__(
+        self,
+        errors: str,
+        residuals: str,
+        multiplier: str,
+        fit_noise: FitNoise | None = None,
+    ) -> None:
+        self.fit_noise = fit_noise
         self.errors = errors
         self.residuals = residuals
         self.multiplier = multiplier
@@ -67,7 +86,9 @@ class Residuals(Scheme):
         check_choice("residuals", self.residuals, ("auto", "raw", "leverage", "cv"))
         check_choice("multiplier", self.multiplier, ("auto", *MULTIPLIERS))
         if self.errors == "wild":
-            return WildPlan(data, *fit(data, self.residuals), self.multiplier)
+            return WildPlan(
+                data, *fit(data, self.residuals), self.multiplier, self.fit_noise
+            )
         remedy = 'Pass errors="wild" for the cluster wild bootstrap.'
         refuse(data, 'errors="iid"', remedy, "groups")
         if self.multiplier != "auto":
@@ -75,7 +96,7 @@ class Residuals(Scheme):
                 f"multiplier={self.multiplier!r} belongs to the wild bootstrap. Pass "
                 'errors="wild", or leave multiplier out.'
             )
-        return ResidualPlan(data, *fit(data, self.residuals))
+        return ResidualPlan(data, *fit(data, self.residuals), self.fit_noise)
 
 
 class ErrorPlan(UnitPlan):
@@ -86,7 +107,13 @@ class ErrorPlan(UnitPlan):
     repeats_rows = False
 
     def __init__(
-        self, data: Data, name: str, fitted: Array, residuals: Array, kind: str
+        self,
+        data: Data,
+        name: str,
+        fitted: Array,
+        residuals: Array,
+        kind: str,
+        fit_noise: FitNoise | None,
     ) -> None:
         units = Units(data.n, data.groups, None)
         super().__init__(data, f"{name}, {kind} residuals", units)
@@ -96,6 +123,9 @@ class ErrorPlan(UnitPlan):
         # Weights are precisions: these residuals all have one variance.
         self.root = np.sqrt(weights / weights[self.used].mean())[:, None]
         self.standardized = residuals * self.root
+        self.fitted_noise = (
+            None if fit_noise is None else fit_noise(data, fitted, self.standardized)
+        )
 
     def noise(self, draws: Array) -> Array:
         """Shape (resamples, n, outputs)."""
@@ -106,15 +136,27 @@ class ErrorPlan(UnitPlan):
 
 
 class ResidualPlan(ErrorPlan):
-    def __init__(self, data: Data, fitted: Array, residuals: Array, kind: str) -> None:
-        super().__init__(data, "residual bootstrap", fitted, residuals, kind)
+    def __init__(
+        self,
+        data: Data,
+        fitted: Array,
+        residuals: Array,
+        kind: str,
+        fit_noise: FitNoise | None,
+    ) -> None:
+        super().__init__(data, "residual bootstrap", fitted, residuals, kind, fit_noise)
+        self.scaled = data.weights is not None or self.fitted_noise is not None
+        if self.fitted_noise is not None:
+            self.root = self.root / self.fitted_noise.at_rows
+            self.label += ", scaled by a noise model"
+        alike = residuals * self.root
         strata = np.zeros(data.n, np.intp) if data.strata is None else data.strata
-        self.pools_errors = data.strata is None
+        self.pools_errors = data.strata is None and self.fitted_noise is None
         self.strata = Units(len(self.used), None, strata[self.used]).strata()
         self.strata = [self.used[members] for members in self.strata]
         self.pool = np.zeros_like(residuals)
         for rows in self.strata:
-            self.pool[rows] = self.standardized[rows] - self.standardized[rows].mean(0)
+            self.pool[rows] = alike[rows] - alike[rows].mean(0)
         some = self.used[:: 1 + len(self.used) // 1000]
         if self.pools_errors and _unequal_variance(
             data.take(some), fitted[some], self.pool[some]
@@ -122,7 +164,7 @@ class ResidualPlan(ErrorPlan):
             text = (
                 "The residuals' variance changes with the predictors, which "
                 'errors="iid" assumes away, so the intervals may be wrong. Pass '
-                'errors="wild".'
+                'errors="wild", and for prediction intervals noise_model="auto".'
             )
             self.notes = (Note(text, ReliabilityWarning),)
 
@@ -137,7 +179,7 @@ class ResidualPlan(ErrorPlan):
 
     def noise(self, draws: Array) -> Array:
         noise = self.pool.take(draws, axis=0, mode="clip")
-        if self.data.weights is not None:
+        if self.scaled:
             noise /= np.where(self.root > 0, self.root, 1)
         return noise
 
@@ -158,14 +200,20 @@ class ResidualPlan(ErrorPlan):
 
 class WildPlan(ErrorPlan):
     def __init__(
-        self, data: Data, fitted: Array, residuals: Array, kind: str, multiplier: str
+        self,
+        data: Data,
+        fitted: Array,
+        residuals: Array,
+        kind: str,
+        multiplier: str,
+        fit_noise: FitNoise | None,
     ) -> None:
         if multiplier == "auto":
             # Signs alone give too few distinct resamples of a dozen clusters.
             count = data.n if data.groups is None else len(np.unique(data.groups))
             multiplier = "webb" if count <= 12 else "rademacher"
         name = f"wild bootstrap ({multiplier.title()})"
-        super().__init__(data, name, fitted, residuals, kind)
+        super().__init__(data, name, fitted, residuals, kind, fit_noise)
         self.multiplier = multiplier
         if data.n >= TILED_FROM:  # On fewer rows a seed keeps its draws.
             self.chunk_size = min(self.chunk_for(self.n_units), 256)

@@ -7,6 +7,7 @@ from typing import Any
 
 from .._data.arguments import make_data
 from .._data.dataset import Data
+from .._data.terms import OfResample, with_resample
 from .._forms.statistics import BUILT_IN, NUMPY_EQUIVALENTS
 from .._forms.statistics.base import Statistic
 from .._forms.statistics.order import QuantileStatistic, TrimmedStatistic
@@ -14,6 +15,7 @@ from ..statistics import Quantile, TrimmedMean
 from ._base import Target
 from ._built_in import BuiltInTarget, suits_built_in
 from ._function import FunctionTarget
+from ._statistic import ModelStatistic
 from .scikit_learn._target import ModelTarget
 from .statsmodels._input import is_statsmodels, statsmodels_data
 from .statsmodels._target import StatsmodelsTarget
@@ -31,11 +33,22 @@ def gather_data(estimator: Any, X: Any, y: Any, **arguments: Any) -> Data:
 def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target:
     """Fit to all the data. `estimator` makes the fit, and `statistic` reads it."""
     if not (
-        statistic is None or isinstance(statistic, str | _BuiltIn) or callable(statistic)
+        statistic is None
+        or isinstance(statistic, str | _BuiltIn | ModelStatistic)
+        or callable(statistic)
     ):
         raise TypeError(
             f"statistic={statistic!r} is not allowed. Pass a function, the name of an "
             "attribute or of a built-in statistic, or None."
+        )
+    is_model = is_statsmodels(estimator) or hasattr(estimator, "fit")
+    misplaced = (
+        statistic if isinstance(statistic, ModelStatistic) and not is_model else estimator
+    )
+    if isinstance(misplaced, ModelStatistic):
+        raise TypeError(
+            f"{type(misplaced).__name__} reads a fitted model. Pass it as statistic=, with "
+            "a scikit-learn or statsmodels model as the estimator."
         )
     if estimator is None:
         if hasattr(statistic, "fit"):
@@ -56,9 +69,14 @@ def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target
     if hasattr(estimator, "fit"):
         return ModelTarget(estimator, statistic, data, seed)
     if (built_in := _built_in(estimator, data)) is not None:
+        if isinstance(with_resample(statistic), OfResample):
+            raise TypeError(
+                "A statistic of a built-in gets only its value. To use the data too, pass "
+                "one function of them as the estimator."
+            )
         return BuiltInTarget(built_in, statistic, data, seed)
     if callable(estimator):
-        return FunctionTarget(estimator, statistic, data, seed)
+        return FunctionTarget(estimator, with_resample(statistic), data, seed)
     raise TypeError(
         f"estimator is a {type(estimator).__name__}. Pass a scikit-learn estimator, a "
         "statsmodels model, a function or a built-in's name; the data go to fit."

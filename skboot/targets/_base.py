@@ -12,7 +12,7 @@ from .._data.containers import Samples
 from .._data.dataset import Data
 from .._data.numbers import numeric_columns, outlyingness, same_numbers
 from .._data.rarity import rows_of_rare_labels
-from .._data.terms import Terms, name_of
+from .._data.terms import OfResample, Terms, name_of, with_resample
 from .._forms.base import Form
 from .._forms.metrics import MetricForm
 from .._notes import Note
@@ -22,6 +22,7 @@ from .._resamples.computable import Computable, NoEstimate
 from .._resamples.plan import Plan
 from ..exceptions import ReliabilityWarning
 from ._identifiers import Labelling, find_labelling, with_copies
+from ._statistic import ModelStatistic, Presentation
 
 
 class Replicates(Protocol):
@@ -78,6 +79,9 @@ class Target(Computable):
     """What the user should know of the fit to all the data."""
     missing_hint = ""
     """Why some resamples may lack a term. The scheme's remedy follows it."""
+    presentation = Presentation()
+    statistic: Any = None
+    """What reads the fit, if anything does."""
     keeps_infinity = True
     no_kernel = "only built-in statistics, metrics and linear models have one"
     """Why `form` gave none, to follow "there is no kernel, because"."""
@@ -234,6 +238,15 @@ class Target(Computable):
 
     def review(self, plan: Plan, replicates: Replicates) -> Iterator[Note]:
         """Notes on whether this plan suits this target."""
+        ignores = (
+            isinstance(self.statistic, OfResample) and not self.statistic.honours_weights
+        )
+        if ignores and (plan.offers(View.WEIGHTS) or self.data.weights is not None):
+            text = (
+                "The statistic gets the rows, but not their weights. To weight them, give "
+                "it a sample_weight parameter."
+            )
+            yield Note(text, ReliabilityWarning if plan.offers(View.WEIGHTS) else None)
         if plan.offers(View.WEIGHTS) and not replicates.std_error.any():
             self._refuse_unmoved_by_weights()
         if plan.leaves_one_row and self._is_rough(replicates, plan.df):
@@ -267,11 +280,26 @@ class Target(Computable):
 class BaseModelTarget(Target):
     """A model, whose terms are its parameters unless there is a `statistic`."""
 
-    statistic: Any
     keeps_infinity = False  # A fit with no bound is no fit, and has no variance to add.
+    original_units = False
+    """Whether its coefficients are to be taken back through any scalers."""
+    _given_names: tuple[str, ...] = ()
+
+    def take_statistic(self, statistic: Any) -> Any:
+        """Once `fitted` is set: the function, name or None that is to read each fit."""
+        if not isinstance(statistic, ModelStatistic):
+            return with_resample(statistic)
+        reading = statistic._reading(self.fitted, self.data)
+        self.presentation, self.original_units = (
+            reading.presentation,
+            reading.original_units,
+        )
+        self.notes, self._given_names = self.notes + reading.notes, reading.names
+        return reading.statistic
 
     def name_statistic(self, value: Any) -> None:
         self.name_terms(value, name_of(self.statistic), "Check it on a fitted model.")
+        self.names = self._given_names or self.names
 
     def nothing_estimated(self) -> Exception:
         if self.statistic is not None:

@@ -13,7 +13,7 @@ from .._data.dataset import Data
 from .._data.keys import RowKeys
 from .._data.numbers import as_floats, equal_terms, same_numbers
 from .._data.originals import containers_for
-from .._data.terms import Terms, apply_statistic, name_of
+from .._data.terms import OfResample, Terms, apply_statistic, name_of
 from .._forms.base import Form, VectorizedForm
 from .._forms.metrics import MetricForm
 from .._notes import Note
@@ -61,7 +61,7 @@ class FunctionTarget(Target):
                 f'statistic="{self.fitted._fields[0]}".'
             )
             self.notes = (Note(text),)
-        value = apply_statistic(statistic, self.fitted)
+        value = apply_statistic(statistic, self.fitted, data)
         self.keyed = RowKeys(value, data.arguments)
         self.name_terms(
             self.keyed(value),
@@ -71,7 +71,9 @@ class FunctionTarget(Target):
         )
 
     def _try(self, *arguments: Any) -> Array:
-        value = apply_statistic(self.statistic, self._call(arguments, self.data.copy()))
+        value = apply_statistic(
+            self.statistic, self._call(arguments, self.data.copy()), self.data
+        )
         return Terms(RowKeys(value, arguments)(value), "").estimate
 
     def _call(self, arguments: tuple[Any, ...], data: Data) -> Any:
@@ -93,19 +95,21 @@ class FunctionTarget(Target):
     def fit(self, data: Data, seed: int) -> Any:
         if self.classes is not None:
             self.classes.verify(data.positions)
+        # A statistic that reads the data must find them as they were.
+        data = data.copy() if isinstance(self.statistic, OfResample) else data
         return self._call(self._presented(data), data)
 
     def terms(self, fit: Any, data: Data) -> Array:
-        values = self._read(fit)
+        values = self._read(fit, data)
         if self.infinite and np.isnan(values).any():
             values = np.where(np.isnan(values), self._in_the_limit(data), values)
         if self.total is not None and np.isclose(np.nansum(values), self.total, 1e-12, 0):
             return np.nan_to_num(values)  # The shares that are there leave nothing over.
         return values
 
-    def _read(self, fit: Any) -> Array:
+    def _read(self, fit: Any, data: Data) -> Array:
         return self.aligner.align(
-            self.keyed(apply_statistic(self.statistic, fit)), self.absent
+            self.keyed(apply_statistic(self.statistic, fit, data)), self.absent
         )
 
     def _in_the_limit(self, data: Data) -> Array:
@@ -114,7 +118,7 @@ class FunctionTarget(Target):
         for place, values in list(columns_of(data)):
             if place in self.infinite:
                 data = with_column(data, place, np.clip(np.asarray(values), -HUGE, HUGE))
-        values = self._read(self._call(data.arguments, data))
+        values = self._read(self._call(data.arguments, data), data)
         return np.where(np.abs(values) > HUGE**0.5, values * np.inf, values)
 
     def arguments(self, fit: Any, data: Data) -> tuple[Any, ...]:

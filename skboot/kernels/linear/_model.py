@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..._checks import Array
+from ..._data.dataset import Data
 from ..._forms.base import Form
 from ..._forms.model import (
     Fits,
@@ -147,9 +149,11 @@ class ModelKernel(Kernel):
             return False
         # The coefficients agree, so what is left to check is how terms are read from them.
         lessons = self.sampler.full[1]
-        own = self._read(
-            replace(self.form.fit, reported=lessons.reported() if lessons else None)
-        )[0]
+        reported = lessons.reported() if lessons else None
+        fit = replace(
+            self.form.fit, reported=reported, resample=lambda i: self.plan.data.copy()
+        )
+        own = self._read(fit)[0]
         known = ~np.isnan(estimate)
         if own.shape != estimate.shape or not known.any():
             return False
@@ -162,12 +166,13 @@ class ModelKernel(Kernel):
         return (self.form.read or coefficient_terms)(fits)
 
     def __call__(self, batch: Batch) -> Array:
-        return joined(
-            [
-                self._read(self._fits(sample, lessons, batch.model_seeds[part]))
-                for part, sample, lessons in self._samples(batch)
-            ]
-        )
+        pieces = []
+        for part, sample, lessons in self._samples(batch):
+            fits = self._fits(sample, lessons, batch.model_seeds[part])
+            pieces.append(
+                self._read(replace(fits, resample=partial(_resample, batch, part)))
+            )
+        return joined(pieces)
 
     def _samples(self, batch: Batch) -> Iterator[tuple[slice, Sample, Lessons | None]]:
         n, q = self.form.linear.Z.shape
@@ -224,6 +229,10 @@ class ModelKernel(Kernel):
         else:
             free[which] = free_direction(self.coordinates, some, grams)
         return free
+
+
+def _resample(batch: Batch, part: slice, i: int) -> Data:
+    return batch.resample(part.start + i)
 
 
 class ClosedForm(Kernel):

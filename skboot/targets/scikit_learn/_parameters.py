@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -30,8 +31,14 @@ class Grid:
     """The features' names. None is the intercept."""
     values: Array
 
-    def names(self) -> tuple[str, ...]:
+    def names(self, inputs: Sequence[str] = ()) -> tuple[str, ...]:
+        """A column made from one of `inputs` loses the prefixes of its branches."""
         columns = ["intercept" if c is None else c for c in self.columns]
+        if inputs:
+            plain = [_without_branches(column, tuple(inputs)) for column in columns]
+            columns = [
+                new if plain.count(new) == 1 else old for old, new in zip(columns, plain)
+            ]
         return unique_names(f"{r}: {c}" if r else c for r in self.rows for c in columns)
 
     def aligned(self, to: Grid) -> Array:
@@ -40,6 +47,13 @@ class Grid:
             return self.values
         padded = np.pad(self.values, (0, 1), constant_values=np.nan)
         return padded[np.ix_(_find(to.rows, self.rows), _find(to.columns, self.columns))]
+
+
+def _without_branches(name: str, inputs: tuple[str, ...]) -> str:
+    parts = name.split("__")
+    endings = ["__".join(parts[start:]) for start in range(len(parts))]
+    whole = [ending for ending in endings if ending in inputs]
+    return whole[0] if whole else [name, *(e for e in endings if e.startswith(inputs))][-1]
 
 
 def _find(wanted: list[Any], labels: list[Any]) -> list[int]:

@@ -76,7 +76,8 @@ class Refitter:
         overwrites = overwrites or any("func" in vars(part) for part in parts)
         self.foreign = [type(part).__name__ for part in parts if is_foreign(part)]
         """The parts that run code which is not scikit-learn's."""
-        self.fitted = self._fit_all(data.copy() if overwrites or self.foreign else data)
+        self.may_change_data = overwrites or bool(self.foreign)
+        self.fitted = self._fit_all(data.copy() if self.may_change_data else data)
         if isinstance(unwrap(self.fitted)[1], FrozenEstimator):
             raise ValueError(
                 "A FrozenEstimator ignores fit, so every resample would give the same "

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,9 +16,9 @@ from sklearn.base import is_regressor
 from ..._checks import Array
 from ..._data.dataset import Data
 from ..._data.numbers import as_floats, column_names, limit_of
-from ..._data.terms import apply_statistic
+from ..._data.terms import OfResample, apply_statistic
 from ..._forms.design import Design
-from ..._forms.model import ModelForm, least_squares
+from ..._forms.model import ModelForm, coefficient_terms, least_squares
 from ..._forms.preprocessing.features import NoForm
 from ..._notes import Note
 from ..._process import quietly
@@ -55,9 +56,11 @@ from ._responses import dependence_of, least_squares_stand_in, sampler_of
 from ._separation import separated_in
 from ._structure import counterparts, is_search, transform, unwrap
 from ._support import resting_on, thin_coefficients, with_coefficients_moved
+from ._units import in_original_units, is_scaled
 from ._weights import every_weight_name
 from .algebra._form import CoefficientTerms, Description
 from .algebra._objectives import MODELS
+from .algebra._replicas import ModelTerms, UnscaledTerms
 
 
 class ModelTarget(BaseModelTarget):
@@ -83,7 +86,8 @@ class ModelTarget(BaseModelTarget):
         self.identification: IdentificationCheck | None = None
         self.matcher: ValueMatcher | None = None
 
-        attribute = natural_attribute(self.last)
+        attribute, statistic = natural_attribute(self.last), self.take_statistic(statistic)
+        self.unscales = self.original_units and is_scaled(self.fitted)
         if statistic is None and attribute is None:
             statistic = fallback or self._refuse_without_terms()
         if isinstance(statistic, str) and statistic in ATTRIBUTES:
@@ -96,7 +100,7 @@ class ModelTarget(BaseModelTarget):
         if isinstance(self.last, linear_model.LinearRegression):
             self._check_rank(self.design)
         if attribute is None:
-            self.name_statistic(self._read_statistic(full.model))
+            self.name_statistic(self._read_statistic(full.model, data))
         else:
             self._name_parameters(attribute)
         self.estimate = self.terms(full, data)
@@ -129,7 +133,10 @@ class ModelTarget(BaseModelTarget):
             grid = Grid(
                 grid.rows, columns, grid.aligned(Grid(grid.rows, columns, grid.values))
             )
-        self.grid, self.names = grid, grid.names()
+        self.grid, self.names = (
+            grid,
+            grid.names(self.inputs if self.presentation.what else ()),
+        )
         self.selects = reader.tracer.selects or is_sparse(self.last)
         if features.anonymous and ValueMatcher.suits(self.design, features):
             self.matcher = ValueMatcher(self.design, features, self._makers())
@@ -177,7 +184,8 @@ class ModelTarget(BaseModelTarget):
 
     def fit(self, data: Data, seed: int) -> Fit:
         looks = self.unpenalized or bool(self.identification or self.matcher)
-        return self.refitter.fit(data, seed, record=looks)
+        given = isinstance(self.statistic, OfResample) and self.refitter.may_change_data
+        return self.refitter.fit(data.copy() if given else data, seed, record=looks)
 
     def arguments(self, fit: Fit, data: Data) -> tuple[Any, ...]:
         return (fit.model, *data.arguments)
@@ -198,7 +206,7 @@ class ModelTarget(BaseModelTarget):
         if fit.model is not self.fitted:
             heading = limits(values, self.estimate)
             if self.reader is None:
-                heading = self._statistic_limits(fit.model, direction) + 0 * values
+                heading = self._statistic_limits(fit.model, data, direction) + 0 * values
         if direction is None and not np.isfinite(heading).any():
             raise Diverged(SEPARATED, heading)
         bounded = (
@@ -206,7 +214,7 @@ class ModelTarget(BaseModelTarget):
         )
         return np.where(np.isnan(bounded), heading, bounded)
 
-    def _statistic_limits(self, model: Any, direction: Array | None) -> Array:
+    def _statistic_limits(self, model: Any, data: Data, direction: Array | None) -> Array:
         """Where it goes as separated coefficients do. A probability stays finite."""
         own, full = (_coefficients(last) for last in (unwrap(model)[1], self.last))
         if direction is not None and own.shape == full.shape:
@@ -215,14 +223,14 @@ class ModelTarget(BaseModelTarget):
             )
         each = (with_coefficients_moved(model, times * own) for times in (3, 15, 63))
         with quietly():
-            return limit_of(*(self.aligner.align(self._read_statistic(m)) for m in each))
+            return limit_of(*(self._statistic_terms(m, data) for m in each))
 
     def _terms(self, fit: Fit, data: Data, free: Array | None) -> Array:
         """Those that the coefficients' direction `free` would change are missing."""
         steps, last = unwrap(fit.model)
         free = free if free is not None and free.any() else None
         if self.reader is None:
-            return self._statistic_terms(fit.model, last, free)
+            return self._statistic_terms(fit.model, data, free)
         features = self._matched(self.reader.features(steps, last, self.inputs), fit, data)
         grid = self.reader.read(last, features)
         lost: set[str | None] = set()
@@ -236,12 +244,17 @@ class ModelTarget(BaseModelTarget):
             lost = self.identification.lost(design, features.names)
         if lost:
             grid.values[:, [column in lost for column in grid.columns]] = np.nan
+        if self.unscales:
+            own = grid.values[:, : len(grid.columns) - len(features.dropped)]
+            own[:] = in_original_units(own, fit.model, self.reader.intercept)
         values = grid.aligned(self.grid)
         if len(grid.rows) < len(self.grid.rows) and is_softmax(last):
             # Such coefficients are fixed only up to a common shift, which an absent
             # class would change. Keep the present classes at the full fit's level.
             present = np.isin(self.grid.rows, grid.rows)
-            values = values + (self.grid.values - values)[present].mean(axis=0)
+            values = values + (self.estimate.reshape(values.shape) - values)[present].mean(
+                axis=0
+            )
         return values.ravel()
 
     def _matched(self, features: Columns, fit: Fit, data: Data) -> Columns:
@@ -251,25 +264,31 @@ class ModelTarget(BaseModelTarget):
             fit, data = Fit(fit.model), self.data.take(np.arange(min(self.data.n, 1000)))
         return self.matcher.match(self._design(fit, data), data.positions, features)
 
-    def _read_statistic(self, model: Any) -> Any:
+    def _read_statistic(self, model: Any, data: Data | None) -> Any:
         named = isinstance(self.statistic, str)
         if named and not hasattr(model, self.statistic.partition(".")[0]):
             model = unwrap(model)[1]
-        return apply_statistic(self.statistic, model)
+        return apply_statistic(self.statistic, model, data)
 
-    def _statistic_terms(self, model: Any, last: Any, free: Array | None) -> Array:
-        reference = components_of(self.last)
-        if reference is not None and model is not self.fitted:
-            reorder(last, reference)
-        values = self.aligner.align(self._read_statistic(model))
+    def _statistic_terms(
+        self, model: Any, data: Data | None, free: Array | None = None
+    ) -> Array:
+        if (reference := self._components) is not None and model is not self.fitted:
+            reorder(unwrap(model)[1], reference)
+        values = self.aligner.align(self._read_statistic(model, data))
         if free is not None:
             # What changes when the fit moves where the data cannot see is unknown.
+            last = unwrap(model)[1]
             shift = free * max(1.0, np.abs(last.coef_).max()) / np.abs(free).max()
             shift = np.append([0] * (not has_intercept(last)), shift)
             moved = with_coefficients_moved(model, shift[None])
-            other = self.aligner.align(self._read_statistic(moved))
+            other = self.aligner.align(self._read_statistic(moved, data))
             values = np.where(np.isclose(values, other, rtol=1e-7), values, np.nan)
         return values
+
+    @cached_property
+    def _components(self) -> Array | None:
+        return components_of(self.last)
 
     @cached_property
     def design(self) -> Any:
@@ -311,7 +330,8 @@ class ModelTarget(BaseModelTarget):
 
     def _form(self, fixed_design: bool, with_terms: bool) -> ModelForm | None:
         """Unless `with_terms`, its terms are the coefficients, whatever the statistic."""
-        key = fixed_design and bool(self.steps), with_terms and self.statistic is not None
+        reads = self.statistic is not None or self.unscales
+        key = fixed_design and bool(self.steps), with_terms and reads
         if key not in self._forms:
             try:
                 self._forms[key] = self._described(*key)
@@ -324,8 +344,14 @@ class ModelTarget(BaseModelTarget):
         if self.lost_rank or description.last is not self.last:
             raise NoForm(f"the coefficients of {self.label} are not those that it finds")
         if with_statistic and self.reader is None:
-            return description.form(self.design, self._replica_terms, len(self.names))
-        form = description.form(self.design)
+            given = self.labelled if isinstance(self.statistic, OfResample) else None
+            terms = partial(
+                ModelTerms, function=self._statistic_terms, k=len(self.names), given=given
+            )
+            return replace(description.form(self.design, terms), runs_users_code=True)
+        form = description.form(
+            self.design, UnscaledTerms if self.unscales and with_statistic else None
+        )
         if self.reader is None:
             return form
         features = self.reader.features(self.steps, self.last, self.inputs)
@@ -338,13 +364,9 @@ class ModelTarget(BaseModelTarget):
         if with_statistic or (labels != self.grid.columns and self.statistic is None):
             places = np.arange(form.fit.coefficients.size).reshape(-1, width) * 1.0
             places = Grid(self.grid.rows, labels, places).aligned(self.grid).ravel()
-            form.read = CoefficientTerms(np.nan_to_num(places, nan=-1).astype(np.intp))
+            positions = np.nan_to_num(places, nan=-1).astype(np.intp)
+            form.read = CoefficientTerms(positions, form.read or coefficient_terms)
         return form
-
-    def _replica_terms(self, model: Any, free: Array | None) -> Array:
-        if free is None:
-            return self.aligner.align(self._read_statistic(model))
-        return self._statistic_terms(model, unwrap(model)[1], free)
 
     def check_reweighting(self) -> None:
         every_weight_name(self.refitter.template)
@@ -387,7 +409,7 @@ class ModelTarget(BaseModelTarget):
                     self.fitted,
                     thin,
                     design,
-                    lambda m: self.aligner.align(self._read_statistic(m)),
+                    partial(self._statistic_terms, data=self.data),
                 )
             return super().thin_terms()
         features = self.reader.features(self.steps, self.last, self.inputs)
@@ -395,6 +417,8 @@ class ModelTarget(BaseModelTarget):
         return (Grid(self.grid.rows, labels, thin * 1.0).aligned(self.grid) == 1).ravel()
 
     def is_importance(self, replicates: Array) -> bool:
+        if self.presentation.what:
+            return False
         if self.reader is not None:
             return self.reader.attribute == "feature_importances_"
         # A statistic may ask for another kind, such as a booster's gain.

@@ -86,6 +86,13 @@ def _used_rows(model: Any, labels: Any) -> Any:
     return np.delete(np.asarray(labels), dropped, axis=0)
 
 
+def rows_used(model: Any, frame: Any) -> Array:
+    """The positions in a formula's frame of the rows that the model has kept."""
+    if frame.index.is_unique:
+        return frame.index.get_indexer(model.data.row_labels)
+    return _used_rows(model, np.arange(len(frame)))
+
+
 def init_keywords(model: Any) -> dict[str, Any]:
     """The constructor's arguments that do not belong to rows."""
     keywords = model._get_init_kwds()

@@ -62,12 +62,13 @@ class StatsmodelsTarget(BaseModelTarget):
         super().__init__(data, seed)
         model = model_of(estimator)
         self.kind, self.label = type(model), type(model).__name__
-        self.keywords, self.statistic = init_keywords(model), statistic
+        self.keywords = init_keywords(model)
         self.options = {} if model is estimator else fit_options(estimator)
         if self.label in DISCRETE:
             self.options["disp"] = 0
         self.options |= data.params
         self.fitted = fit_copy(model, self.options) if model is estimator else estimator
+        self.statistic = statistic = self.take_statistic(statistic)
         self.family, self.counts = family_of(model), has_log_mean_of_zeros(model)
         errors = str(getattr(self.fitted, "cov_type", "")).lower()
         self.allows_dependence = errors.startswith(("cluster", "hac"))
@@ -76,7 +77,7 @@ class StatsmodelsTarget(BaseModelTarget):
                 "Each row is resampled as one observation, with its freq_weights. If "
                 "they count independent observations, repeat the rows instead."
             )
-            self.notes = (Note(text),)
+            self.notes += (Note(text),)
         labelled = isinstance(self.fitted.params, pd.Series) and statistic is not None
         names = list(model.exog_names)[: data.X.shape[1]]
         self.columns = names if labelled else None
@@ -95,7 +96,7 @@ class StatsmodelsTarget(BaseModelTarget):
             self.names = unique_names([*names, "alpha"][: len(params)])
             self.estimate = np.where(np.isnan(own.params), np.nan, params)
         else:
-            self.name_statistic(apply_statistic(statistic, self.fitted))
+            self.name_statistic(apply_statistic(statistic, self.fitted, data))
             self._check_statistic(own)
 
     def _check_reproduces(self, own: Array, params: Array) -> None:
@@ -187,7 +188,7 @@ class StatsmodelsTarget(BaseModelTarget):
         return mass if data.weights is None else mass * data.weights
 
     def terms(self, fit: _Fit, data: Data) -> Array:
-        values = fit.params if self.statistic is None else self._read(fit.result)
+        values = fit.params if self.statistic is None else self._read(fit.result, data)
         if fit.diverging is None:
             return values
         heading = limits(values, self.estimate)
@@ -197,11 +198,11 @@ class StatsmodelsTarget(BaseModelTarget):
             return np.where(fit.diverging, heading, values)
         with quietly():  # What has no bound moves on if the solver does.
             more = {"start_params": np.asarray(fit.result.params), "maxiter": 2}
-            further = self._read(fit.result.model.fit(**self.options | more))
+            further = self._read(fit.result.model.fit(**self.options | more), data)
         return np.where(np.isclose(values, further, rtol=1e-4, atol=0), values, heading)
 
-    def _read(self, result: Any) -> Array:
-        return self.aligner.align(apply_statistic(self.statistic, result))
+    def _read(self, result: Any, data: Data) -> Array:
+        return self.aligner.align(apply_statistic(self.statistic, result, data))
 
     def arguments(self, fit: _Fit, data: Data) -> tuple[Any, ...]:
         return (fit.result,)

@@ -13,7 +13,7 @@ from sklearn.feature_selection import SelectFromModel
 from ...._checks import Array
 from ...._data.numbers import as_floats
 from ...._forms.linear import LinearForm
-from ...._forms.model import Fits, ModelForm, PenaltyPath, Search, coefficient_terms
+from ...._forms.model import Fits, ModelForm, PenaltyPath, Search
 from ...._forms.preprocessing.composed import Preprocessing
 from ...._forms.preprocessing.features import Features, NoForm
 from ...._process import quietly
@@ -24,10 +24,10 @@ from .._structure import transform
 from ._composition import check_known, through
 from ._inputs import Inputs, Ledger
 from ._objectives import PATHS, check_model, objective_of
-from ._replicas import ModelTerms, Replicas
+from ._replicas import Replicas
 from ._tuning import SEARCHES, path_of, search_of
 
-ReadModel = Callable[[Any, Array | None], Array]
+Read = Callable[[Fits], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +35,10 @@ class CoefficientTerms:
     """A `ModelForm.read` that picks coefficients. A position of -1 stands for 0."""
 
     positions: Array
+    of: Read
 
     def __call__(self, fits: Fits) -> Array:
-        terms = coefficient_terms(fits)[:, self.positions]
+        terms = self.of(fits)[:, self.positions]
         terms[:, self.positions < 0] = 0
         return terms
 
@@ -66,9 +67,9 @@ class Description:
             raise NoForm("the weights go by metadata routing")
 
     def form(
-        self, design: Any = None, read: ReadModel | None = None, k: int = 0
+        self, design: Any = None, reader: Callable[[Replicas], Read] | None = None
     ) -> ModelForm:
-        """`design` is the steps' output, if that is at hand. `read` gives k terms."""
+        """`design` is the steps' output, if at hand. `reader` needs whole models."""
         data, last = self.data, self.last
         if design is None:
             design = transform(self.steps, data.copy().X if self.steps else data.X)
@@ -77,7 +78,7 @@ class Description:
         ledger, steps = Ledger(Features(data.n)), None
         if not self.fixed:
             with quietly():  # The full fit has already warned.
-                steps = self._preprocessing(design, ledger, reports=read is not None)
+                steps = self._preprocessing(design, ledger, reports=reader is not None)
         classes = getattr(last, "classes_", None)
         y = data.y if classes is None else np.searchsorted(classes, np.ravel(data.y))
         objective = objective_of(last, classes, sparse.issparse(design))
@@ -98,11 +99,11 @@ class Description:
             steps=steps,
             tuning=self._tuning(classes, sparse.issparse(design), ledger),
         )
-        if read is None:
+        if reader is None:
             return form
         attributes, fixed = list(ledger.attributes), self.steps * self.fixed
         replicas = Replicas(self.refitter.fitted, last, self.search, attributes, fixed)
-        return replace(form, read=ModelTerms(replicas, read, k), runs_users_code=True)
+        return replace(form, read=reader(replicas))
 
     def _preprocessing(self, design: Any, ledger: Ledger, reports: bool) -> Preprocessing:
         varying = through(self.steps, self.data.X, {}, ledger)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import PoissonRegressor
 
 from ...._checks import Array
-from ...._forms.model import Fits
+from ...._data.dataset import Data
+from ...._forms.model import Fits, coefficient_terms
+from .._units import in_original_units
 from ._objectives import PATHS
 
 _SAME_IN_EVERY_FIT = {
@@ -181,11 +184,13 @@ def _linear_predictor(model: Any, method: str, X: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class ModelTerms:
-    """A `ModelForm.read` that calls a function of each replica, and of `Fits.free`."""
+    """A `ModelForm.read` that calls a function of a replica, its data and `Fits.free`."""
 
     replicas: Replicas
-    function: Callable[[Any, Array | None], Array]
+    function: Callable[[Any, Data | None, Array | None], Array]
     k: int
+    given: Callable[[Data], Data] | None = None
+    """Readies the resample, if the function needs that."""
 
     def __call__(self, fits: Fits) -> Array:
         values = np.full((len(fits.coefficients), self.k), np.nan)
@@ -193,7 +198,10 @@ class ModelTerms:
         for i, model in self.replicas(fits):
             free = fits.free[i] if fits.free is not None and fits.free[i].any() else None
             try:
-                values[i] = self.function(model, free)
+                data = (
+                    self.given(fits.resample(i)) if self.given and fits.resample else None
+                )
+                values[i] = self.function(model, data, free)
             except (
                 Exception,
                 StaleAttribute,
@@ -201,3 +209,22 @@ class ModelTerms:
                 continue
             missing[i] = np.isnan(values[i]) & (free is not None)
         return np.ma.masked_array(values, missing) if missing.any() else values
+
+
+@dataclass(frozen=True, eq=False)
+class UnscaledTerms:
+    """Like `coefficient_terms`, but in the units from before each replica's scalers."""
+
+    replicas: Replicas
+
+    def __call__(self, fits: Fits) -> Array:
+        terms = coefficient_terms(fits)
+        each = np.ma.filled(terms, np.nan).reshape(fits.coefficients.shape)
+        values, solved = np.full(terms.shape, np.nan), np.zeros((len(terms), 1), dtype=bool)
+        for i, model in self.replicas(fits):
+            with suppress(StaleAttribute):
+                values[i] = in_original_units(
+                    each[i], model, self.replicas.intercept
+                ).ravel()
+                solved[i] = True
+        return np.ma.masked_array(values, np.isnan(values) & solved)

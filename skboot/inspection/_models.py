@@ -1,0 +1,208 @@
+"""Asking a scikit-learn or a statsmodels fit for predictions, in one way."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import is_classifier
+
+from .._checks import Array
+from .._data.containers import n_rows
+from .._data.dataset import Data
+from .._data.numbers import as_floats, column_names
+from .._data.tables import InputTable
+from .._process import quietly
+from .._resamples.computable import NoEstimate
+from ..targets import is_statsmodels
+from ..targets.scikit_learn._structure import counterparts, transform, unwrap
+from ..targets.statsmodels._input import family_of, rows_used
+
+Predict = Callable[[Any], Array]
+"""From any fit of the model to its predictions for certain rows: (rows, outputs)."""
+
+
+class Inspected:
+    """A fit to all the data, from which a statistic is prepared."""
+
+    quantity: str
+    """What is predicted, as an axis would call it."""
+    outputs: list[str]
+    """The classes or responses, or one empty name."""
+    of_shares = False
+
+    def __init__(self, fitted: Any, data: Data) -> None:
+        self.fitted, self.data = fitted, data
+
+    @staticmethod
+    def of(fitted: Any, data: Data) -> "Inspected":
+        return (_Statsmodels if is_statsmodels(fitted) else _ScikitLearn)(fitted, data)
+
+    def inputs(self, user: str) -> InputTable:
+        """The user's own columns, for the rows of the data."""
+        raise NotImplementedError
+
+    def predictor(self, X: Any, rows: Array | None = None) -> Predict:
+        """For these inputs. If they were made from the data's, `rows` says from which."""
+        raise NotImplementedError
+
+    def design(self, X: Any) -> Any:
+        """What the last step is given for these inputs."""
+        raise NotImplementedError
+
+    def encodes(self, table: InputTable, j: int) -> bool:
+        """Whether it takes this column of numbers for labels."""
+        raise NotImplementedError
+
+    def uses(self, table: InputTable, j: int) -> bool:
+        """Whether the column reaches the model: moving its values changes the design."""
+        column = table.column(j)
+        codes = pd.factorize(column, use_na_sentinel=False)[0]
+        rows = np.unique(codes, return_index=True)[1]  # One for each value.
+        if len(rows) < 2:
+            return False
+        rows = np.resize(rows[:: 1 + len(rows) // 200], min(200, len(column)))
+        each = (column.take(np.roll(rows, shift)) for shift in (0, 1))
+        places = np.linspace(0, len(column) - 1, len(rows)).astype(np.intp)
+        with quietly():
+            a, b = (self.design(table.stacked(places, [(j, own)])) for own in each)
+        if sparse.issparse(a):
+            return bool((a != b).nnz)
+        return not pd.DataFrame(np.asarray(a)).equals(pd.DataFrame(np.asarray(b)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Method:
+    X: Any
+    name: str
+    classes: Any
+    copies: bool
+
+    def __call__(self, model: Any) -> Array:
+        if self.classes is not None and len(model.classes_) < len(self.classes):
+            raise NoEstimate("A class is absent, which changes the others. Pass strata=y.")
+        X = self.X.copy() if self.copies and hasattr(self.X, "copy") else self.X
+        values = as_floats(getattr(model, self.name)(X))
+        two = self.classes is not None and len(self.classes) == 2
+        return values[:, -1:] if two else values
+
+
+class _ScikitLearn(Inspected):
+    def __init__(self, fitted: Any, data: Data) -> None:
+        super().__init__(fitted, data)
+        self.steps, self.last = unwrap(fitted)
+        names = ["y"] if data.y is None else column_names(data.y, "y")
+        self.classes = fitted.classes_ if is_classifier(fitted) else None
+        methods = (
+            ["predict"] if self.classes is None else ["predict_proba", "decision_function"]
+        )
+        found = [name for name in methods if hasattr(fitted, name)]
+        if not found or (self.classes is not None and len(names) > 1):
+            raise ValueError(
+                f"{type(self.last).__name__} gives no numbers to inspect. Pass a "
+                "regressor, or a classifier of one output that has predict_proba or "
+                "decision_function."
+            )
+        self.method, self.of_shares = found[0], found[0] == "predict_proba"
+        self.quantity, self.outputs = (
+            "probability" if self.of_shares else "decision value",
+            [""],
+        )
+        if self.classes is None and len(names) > 1:
+            self.quantity, self.outputs = "prediction", names
+        elif self.classes is None:
+            self.quantity = f"predicted {names[0]}"
+        elif len(self.classes) == 2:
+            self.quantity += f" of {names[0]}={self.classes[1]}"
+        else:
+            self.outputs = [str(label) for label in self.classes]
+
+    def inputs(self, user: str) -> InputTable:
+        return InputTable(self.data.X, user)
+
+    def predictor(self, X: Any, rows: Array | None = None) -> Predict:
+        return _Method(X, self.method, self.classes, copies=bool(self.steps))
+
+    def design(self, X: Any) -> Any:
+        return transform(self.steps, X)
+
+    def encodes(self, table: InputTable, j: int) -> bool:
+        """Then some step knows its levels, and knows no value between them."""
+        column = table.column(j)
+        marks = getattr(self.last, "is_categorical_", None)
+        if marks is not None and not self.steps:
+            return bool(marks[j])
+        values = set(column.dropna().unique())
+        parts = [own for _, own in counterparts(self.fitted, self.fitted)]
+        known = [levels for own in parts for levels in getattr(own, "categories_", ())]
+        if not any(set(levels) >= values for levels in known):
+            return False
+        # Another column may have the same values. An encoder takes two new ones alike.
+        rows = np.flatnonzero(column.notna())[:20]
+        start = column.take(rows).astype(float)
+        with suppress(Exception), quietly():
+            a, b, c = (
+                as_floats(self.design(table.stacked(rows, [(j, start + step)])))
+                for step in (0, 1e-3, 2e-3)
+            )
+            return np.array_equal(b, c, True) and not np.array_equal(a, b, True)
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class _OfDesign:
+    design: Array
+    by_row: dict[str, Array]
+
+    def __call__(self, result: Any) -> Array:
+        params = np.asarray(result.params)
+        return as_floats(result.model.predict(params, self.design, **self.by_row))
+
+
+class _Statsmodels(Inspected):
+    def __init__(self, fitted: Any, data: Data) -> None:
+        super().__init__(fitted, data)
+        model = fitted.model
+        self.of_shares, name = (
+            family_of(model) == "binomial",
+            np.ravel(model.endog_names)[0],
+        )
+        self.quantity = f"probability of {name}" if self.of_shares else f"predicted {name}"
+        self.outputs, self.names = [""], list(model.exog_names)[: data.X.shape[1]]
+
+    def inputs(self, user: str) -> InputTable:
+        model = self.fitted.model
+        if (frame := getattr(model.data, "frame", None)) is None:
+            return InputTable(pd.DataFrame(self.data.X, columns=self.names), user)
+        frame = pd.DataFrame(frame)
+        if len(frame) > self.data.n:
+            frame = frame.take(rows_used(model, frame))
+        return InputTable(frame, user)
+
+    def predictor(self, X: Any, rows: Array | None = None) -> Predict:
+        shifts = {
+            k: v for k, v in self.data.row_params.items() if k in ("offset", "exposure")
+        }
+        design = self.design(X)
+        if len(design) != n_rows(X) or np.isnan(design).any():
+            raise ValueError("Some of the rows have missing values. Drop or fill them.")
+        return _OfDesign(
+            design, {} if rows is None else {k: v[rows] for k, v in shifts.items()}
+        )
+
+    def design(self, X: Any) -> Array:
+        plain = isinstance(X, pd.DataFrame) and not hasattr(self.fitted.model, "formula")
+        if plain and set(self.names) <= set(X):
+            X = X[self.names]  # Its own predict would go by position.
+        return as_floats(self.fitted._transform_predict_exog(X)[0])
+
+    def encodes(self, table: InputTable, j: int) -> bool:
+        with suppress(Exception), quietly():
+            rows = np.argsort(table.column(j).to_numpy())[:1]
+            moved = table.column(j).take(rows) + 1e-9 + 1e-6 * table.column(j).std()
+            design = self.design(table.stacked(rows, [(j, moved)]))
+            return not (len(design) and np.isfinite(design).all())
+        return True

@@ -1,0 +1,116 @@
+"""Cross-validated scores, with replicates that count the variation of training."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
+
+from .._analysis.options import Options
+from .._analysis.posteriors.padding import FEWEST
+from .._analysis.stages import Analysis, analyse
+from .._checks import Array, check_integer, is_auto
+from .._data.dataset import Data
+from .._data.terms import unique_names
+from .._resamples.seeds import Stream, generator
+from ..inference._intervals import check_method
+from ..schemes import Independent
+from ._partitions import CrossFits, Scored, partition
+from ._score_target import ScoreTarget
+from ._scorecard import ScorecardTarget
+from ._training import with_training
+
+_ALLOWED = ("normal", "t", "percentile", "basic", "bc", "bca", "widened", "cheap")
+
+
+class CrossValidation:
+    """The partitions that all models share: `repeats` into folds, and then into halves."""
+
+    def __init__(
+        self, data: Data, cv: Any, n_repeats: Any, options: Options, seed: int
+    ) -> None:
+        if not is_auto(options.interval):
+            check_method("interval", options.interval, _ALLOWED)
+        self.data, self.options, self.seed = data, options, seed
+        self.count, self.repeats = (
+            _count_folds(cv, data),
+            check_integer("n_repeats", n_repeats, 1),
+        )
+        self.halvings = self.repeats + 2
+        self.rows = Data(
+            np.arange(data.n),
+            None,
+            data.weights,
+            data.groups,
+            data.strata,
+            notes=data.notes,
+        )
+        """What is resampled."""
+
+    def run(self, fits: Sequence[CrossFits]) -> None:
+        data, rng = self.data, generator(self.seed, Stream.PLAN)
+        by_class = any(own.classes is not None for own in fits) and np.ndim(data.y) == 1
+        self.classes = np.unique(data.y, return_inverse=True)[1] if by_class else None
+        counts = [self.count] * self.repeats + [2] * self.halvings
+        self.partitions = [partition(data, self.classes, k, rng) for k in counts]
+        for own in fits:
+            own.run(self.partitions, self.options)
+        self.notes = [*dict.fromkeys(note for own in fits for note in own.notes)]
+
+    def analysis(self, labels: Sequence[str], scored: Sequence[Scored]) -> Analysis:
+        """It has one term for each of them: the mean score of the pooled folds."""
+        options, rows = self.options, self.rows
+        cells = [
+            ScoreTarget(rows, [label] * len(self.partitions), own.scores, own.form)
+            for label, own in zip(labels, scored)
+        ]
+        names = [name for cell in cells for name in cell.names]
+        target = _PartitionScores(rows, names, [(cell, None) for cell in cells])
+        count = options.requested or (2000 if all(own.form for own in scored) else 400)
+        if is_auto(options.interval):
+            options = replace(options, interval="widened" if count >= FEWEST else "cheap")
+        found = analyse(
+            target,
+            Independent(),
+            replace(options, n_resamples=count, terms=None),
+            self.seed,
+        )
+        cost = (
+            f"{self.count} folds {self.repeats} time(s) and halves {self.halvings} times: "
+            f"{1 + self.count * self.repeats + 2 * self.halvings} for each model"
+        )
+        return replace(
+            found.with_notes(*self.notes),
+            names=unique_names(labels),
+            replication=with_training(found.replication, self.repeats, self.halvings),
+            header=(("Fits", cost), *found.header),
+            defaults=replace(found.defaults, allowed=_ALLOWED),
+        )
+
+
+class _PartitionScores(ScorecardTarget):
+    def unselected(self, replicates: Array) -> Array:
+        # One partition's score is not shown, so its replicates' looks need no remark.
+        return np.ones(len(self.names), dtype=bool)
+
+
+def _count_folds(cv: Any, data: Data) -> int:
+    if isinstance(cv, GroupKFold | StratifiedGroupKFold) and data.groups is None:
+        raise ValueError(
+            f"cv is a {type(cv).__name__}, but there are no groups. Pass groups=."
+        )
+    if isinstance(cv, KFold | StratifiedKFold | GroupKFold | StratifiedGroupKFold):
+        cv = cv.n_splits
+    elif hasattr(cv, "split") or np.iterable(cv):
+        raise ValueError(
+            f"cv is a {type(cv).__name__}, but this interval needs random folds of its "
+            "own. Pass their number, with groups= for rows that belong together. For a "
+            "time series, use BlockBootstrap on the losses of a backtest."
+        )
+    if data.n_units < 4:
+        raise ValueError(
+            f"{data.n_units} rows or clusters are too few to train on half of them. Pass "
+            "at least 4."
+        )
+    return min(check_integer("cv", cv, 2), data.n_units)

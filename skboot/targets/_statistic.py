@@ -1,0 +1,51 @@
+"""Statistics that know more than a function of the fit does: the data, names and a null."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+from .._data.dataset import Data
+from .._data.terms import OfResample
+from .._notes import Note
+from ..report._curve import Curve
+from ..report._summary import Facets
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """How the terms are to be shown and tested."""
+
+    what: str = ""
+    """For the title."""
+    null: float | None = 0.0
+    exponentiate: bool = False
+    """Whether they are shown so. Intervals are made before that."""
+    of_shares: bool = False
+    """Whether they lie between 0 and 1."""
+    facets: Facets = ()
+    curve: Curve | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a `ModelStatistic` reads from each fit of one model to one data set."""
+
+    presentation: Presentation
+    statistic: OfResample | Callable[[Any], Any] | None = None
+    """None for the coefficients, which the target reads itself."""
+    names: tuple[str, ...] = ()
+    """Of the values that `statistic` gives."""
+    original_units: bool = False
+    notes: tuple[Note, ...] = ()
+
+
+class ModelStatistic(BaseEstimator):
+    """The base of those in `skboot.inspection`. It holds only its parameters."""
+
+    def _reading(self, fitted: Any, data: Data) -> Reading:
+        """`fitted` is the fit to all the data: an estimator, or a statsmodels result."""
+        raise NotImplementedError
