@@ -157,9 +157,11 @@ def subgroup_codes(labels: Any, name: str, n: int) -> tuple[Array, tuple[str, ..
 
     The subgroups of a data frame are the combinations of its columns.
     """
-    table = isinstance(labels, pd.DataFrame)
+    columns = (
+        [labels[own] for own in labels.columns] if hasattr(labels, "columns") else [labels]
+    )
     ranks, names = [], []
-    for column in [own for _, own in labels.items()] if table else [labels]:
+    for column in columns:
         _codes(column, name, n)
         ordered = isinstance(getattr(column, "dtype", None), pd.CategoricalDtype)
         values = pd.Series(column if ordered else _per_row(column, name, n))

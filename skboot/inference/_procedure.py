@@ -62,7 +62,8 @@ class ConfidenceProcedure:
     @property
     def _supported(self) -> Array:
         """A posterior allows for how few units a term rests on."""
-        known = ~np.isnan(self.replication.estimate)
+        known, own = ~np.isnan(self.replication.estimate), self.replication.posterior
+        known &= own is None or ~np.isnan(own.draws).all(axis=0)
         return np.where(self._from_posterior, known, self.replication.supported)
 
     def ends(self, alpha: float) -> Array:

@@ -123,7 +123,7 @@ class Replication:
 
     @property
     def negligible(self) -> Array:
-        """Those, and any that is always 0, which shows its rounding only beside the rest."""
+        """Those, and any that is always 0, whose rounding shows only beside the rest."""
         spread = np.nan_to_num(self.spread)
         return self.constant | (np.abs(self.estimate) + spread <= ROUNDING * spread.max())
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.metrics import check_scoring
+from sklearn.utils import get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._analysis.options import Options
@@ -118,6 +119,11 @@ def compare_candidates(
     form = form_of(replays, pooled.y, rows)
     unpooled = any(r.asked != "predict" for r in replays) and any(
         _pooling_misleads(score, folds, rows) for score in scores.values()
+    )
+    # Each fold's model numbers its clusters in its own way.
+    unpooled |= get_tags(search.estimator).estimator_type in (
+        "clusterer",
+        "density_estimator",
     )
     if unpooled:
         scores = {i: partial(mean_over_folds, score, folds) for i, score in scores.items()}

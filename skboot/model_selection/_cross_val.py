@@ -107,6 +107,12 @@ def cross_val_interval(
         _named(estimator),
     )
     fits = [CrossFits(model, data, list(scorings.values()), seed) for model in models]
+    for i in (i for i, own in enumerate(scorings.values()) if own is None):
+        if len({own.meaning(i) for own in fits}) > 1:
+            raise ValueError(
+                "The models' own scores may be different metrics, which cannot be "
+                "compared. Pass scoring=."
+            )
     folds.run(fits)
     keys = [Key(metric, None, model) for metric in scorings for model in names]
     scored = [own.scored(i, folds.rows) for i in range(len(scorings)) for own in fits]

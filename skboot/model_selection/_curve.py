@@ -196,10 +196,12 @@ def _positives(y: Any, pos_label: Any, weights: Array) -> tuple[Array, int]:
 
 def _scores(name: str, values: Any, column: int, curve: str) -> Array:
     table = check_numbers(values, name, "a curve")
-    if table.shape[1] > 2:
+    if table.shape[1] > 2 or (
+        table.shape[1] == 2 and not np.allclose(table.sum(axis=1), 1, 0, 0.02)
+    ):
         raise ValueError(
-            f"{name} has {table.shape[1]} columns. Pass the positive class's scores, and "
-            "several models' as a dict by name."
+            f"{name} has {table.shape[1]} columns that are not two classes' probabilities. "
+            "Pass the positive class's scores, and several models' as a dict by name."
         )
     scores = table[:, column if table.shape[1] == 2 else 0]
     if curve == "calibration" and (scores.min() < 0 or scores.max() > 1):

@@ -58,6 +58,8 @@ class Metric:
         # Say what the classes are, since a resample may lack one.
         if own == "log_loss" and len(classes):
             keywords["labels"] = classes
+        if own == "brier_score_loss" and len(classes) == 2:
+            keywords["pos_label"] = classes[1]
         if own in ("precision_score", "recall_score", "f1_score") and not options:
             keywords["zero_division"] = np.nan
         needed = len(classes) if own in (*RANKING_METRICS, "balanced_accuracy_score") else 0
@@ -95,7 +97,11 @@ class Metric:
         if isinstance(function, partial) and not function.args:
             given, function = dict(function.keywords), function.func
         known = self.is_scikit_learns and name_of(function) in AVERAGED_METRICS
-        if not known or given.pop("average", "binary") is not None or y.ndim > 1:
+        if (
+            not known
+            or given.pop("average", "binary") is not None
+            or y.shape[1:] not in ((), (1,))
+        ):
             return [self]
         if (classes := given.pop("labels", None)) is None:
             classes = unique_labels(y, *predictions)

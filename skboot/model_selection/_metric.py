@@ -190,9 +190,13 @@ def _undefined(metric: Metric, part: Subgroup, y: Any, error: Exception) -> Valu
         )
     where = f"{metric.label} cannot be computed for the subgroup {part.label!r}"
     remedy = "Merge it with another, or drop its rows."
-    if y.ndim == 1 and len(classes := pd.unique(y[part.rows])) == 1:
+    if (
+        not metric.is_of_numbers
+        and y.ndim == 1
+        and len(classes := pd.unique(y[part.rows])) == 1
+    ):
         count = n_rows(part.rows)
         return ValueError(
             f"{where}: its {count:,} row(s) have only one class, {classes[0]}. {remedy}"
         )
-    return ValueError(f"{where}. {remedy} The cause: {error}")
+    return ValueError(f"{where}, of {n_rows(part.rows):,} row(s). The cause: {error}")

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import check_scoring
 from sklearn.utils import get_tags
 
@@ -28,6 +28,7 @@ from .._resamples.computable import Computable
 from .._resamples.plan import Plan
 from .._resamples.seeds import model_seed
 from ..targets.scikit_learn._refit import Refitter
+from ..targets.scikit_learn._structure import unwrap
 from ._replay import Replay, form_of, joined_outputs, outputs_of
 from ._score_target import Score, needing_classes
 from ._scoring import apply_scorer
@@ -108,6 +109,15 @@ class CrossFits(Computable):
         self.replayed = [self._for_outputs(scoring) for scoring in scorings]
         self.scorers = [check_scoring(estimator, scoring) for scoring in scorings]
 
+    def meaning(self, which: int) -> Any:
+        """What tells the model's own score from another model's."""
+        fitted, known = self.refitter.fitted, self.replayed[which]
+        return (
+            known
+            if isinstance(known, str)
+            else (type(unwrap(fitted)[1]).score, repr(getattr(fitted, "scoring", None)))
+        )
+
     def _for_outputs(self, scoring: Any) -> Any:
         """What gives the same score from stored outputs, as tried on the full fit."""
         model, rows = self.refitter.fitted, np.arange(self.data.n)
@@ -125,6 +135,8 @@ class CrossFits(Computable):
                 "The score is a total, which grows with the number of rows. Pass as "
                 "scoring a function of (model, X, y) that divides it by len(X)."
             )
+        if not (is_classifier(model) or is_regressor(model)):
+            return None  # Each fold's model numbers its clusters in its own way.
         with suppress(Exception), quietly():
             replay = Replay(
                 outputs_of(model, self.data.X, self.classes), self.classes, get_tags(model)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,27 +43,32 @@ def out_of_fold(
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     replay = Replay(joined_outputs(each), classes, get_tags(blank), scoring=scoring)
-    if scoring is None:  # The last fold shows what the model's own score is.
-        tested = np.concatenate([test for _, test in splits])
-        rows, pooled = np.arange(len(tested))[-len(test) :], data.take(tested)
+    # The last fold shows what the model's own score is, and what can be replayed.
+    tested = np.concatenate([test for _, test in splits])
+    rows, pooled = np.arange(len(tested))[-len(test) :], data.take(tested)
+    again = partial(replay.score_rows, data=pooled, rows=rows, weights=None)
+    held = take_rows(data.X, test), take_rows(data.y, test)
+    if scoring is None:
         with quietly():
-            score = model.score(take_rows(data.X, test), take_rows(data.y, test))
-        replay.scoring = own_scoring(
-            model, score, lambda scorer: replay.score_rows(scorer, pooled, rows, None)
-        )
+            replay.scoring = own_scoring(model, model.score(*held), again)
         if replay.scoring is None:
             return "Its score method needs more than predictions, so pass scoring=."
+    elif callable(scoring):
+        with suppress(Exception), quietly():  # Any error is met again, and reported.
+            if not np.isclose(again(scoring), scoring(model, *held), 1e-6, equal_nan=True):
+                return "The scorer changes the rows first. Use cross_val_interval."
     return replay
 
 
 def outputs_of(model: Any, X: Any, classes: Array | None) -> dict[str, Array]:
     """What each of the model's methods gives, with a column for every class."""
-    methods = (name for name in _RESPONSES if hasattr(model, name))
-    found = {
-        name: _all_classes(np.asarray(getattr(model, name)(X)), name, model, classes)
-        for name in methods
+    found = {name: getattr(model, name)(X) for name in _RESPONSES if hasattr(model, name)}
+    whole = {
+        name: _all_classes(np.asarray(output), name, model, classes)
+        for name, output in found.items()
+        if name == "predict" or not isinstance(output, list)  # An array for each output.
     }
-    return {name: output for name, output in found.items() if output is not None}
+    return {name: output for name, output in whole.items() if output is not None}
 
 
 def joined_outputs(each: list[dict[str, Array]]) -> dict[str, Array]:

@@ -32,4 +32,7 @@ def apply_scorer(scorer: Callable[..., float], model: Any, data: Data) -> float:
     """The data's weights reach the scorer, whether or not it has requested them."""
     weights = {} if data.weights is None else {"sample_weight": data.weights}
     with config_context(enable_metadata_routing=False):
-        return float(scorer(model, *data.arguments, **weights))
+        score = scorer(model, *data.arguments, **weights)
+    if isinstance(score, Mapping):
+        raise TypeError("The scorer returned a dict. Pass a dict of scorers, one for each.")
+    return float(score)

@@ -18,7 +18,7 @@ from .._forms.metrics import MetricForm
 from .._notes import Note
 from .._process import quietly
 from ..targets.scikit_learn._folds import takes_groups
-from ..targets.scikit_learn._structure import unwrap
+from ..targets.scikit_learn._structure import is_search, unwrap
 from ._scoring import is_several
 
 
@@ -102,6 +102,8 @@ def own_scoring(model: Any, score: float, stand_in: Callable[[Any], float]) -> A
 
 def _likely_scorings(model: Any) -> Iterator[Any]:
     last, usual = unwrap(model)[1], "accuracy" if is_classifier(model) else "r2"
+    if is_search(model) and isinstance(model.scoring, str):
+        yield model.scoring
     if type(last).score.__module__ == "sklearn.base":
         yield usual
     # Some call nothing but predict, and so can score stored outputs themselves.

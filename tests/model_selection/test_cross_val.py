@@ -9,7 +9,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
-from sklearn.metrics import f1_score, make_scorer
+from sklearn.metrics import f1_score, make_scorer, r2_score
 from sklearn.model_selection import (
     GridSearchCV,
     HalvingGridSearchCV,
@@ -133,6 +133,11 @@ def test_one_seed_gives_one_answer():
         (Ridge(), {"interval": "studentized"}, "no meaning"),
         (Ridge(), {"groups": np.arange(120) % 3}, "too few"),
         ({}, {}, "empty dict"),
+        (
+            {"a": GaussianNB(), "b": GridSearchCV(GaussianNB(), {}, scoring="f1")},
+            {},
+            "different metrics",
+        ),
         (KMeans(2), {}, "is a total"),
         (KNeighborsClassifier(70), {}, "half of the rows"),
     ],
@@ -162,3 +167,33 @@ def test_a_halving_search_over_trees_gives_each_candidate_the_most():
     table = compare_candidates(search, X, y).to_frame()
     assert list(table.index) == [f"max_depth={d}, n_estimators=6" for d in (1, 2, 3)]
     assert table.estimate.max() >= search.best_score_ - 1e-12
+
+
+def test_each_fold_may_number_its_clusters_in_its_own_way():
+    y = np.random.default_rng(0).integers(3, size=90)
+    X, scoring = (normal(90) + 30 * y)[:, None], "adjusted_rand_score"
+    result = cross_val_interval(
+        KMeans(3), X, y, scoring=scoring, **QUICK | {"n_resamples": 2}
+    )
+    search = GridSearchCV(KMeans(), {"n_clusters": [2, 3]}, scoring=scoring, cv=3).fit(X, y)
+    comparison = compare_candidates(search, X, y, n_resamples=200, random_state=0)
+    assert result.estimate[0] == comparison.scores.estimate[1] == 1
+
+
+def test_a_search_whose_scorer_changes_the_rows_is_refused():
+    X, y = regression()
+    search = GridSearchCV(
+        Ridge(), {}, scoring=lambda m, X, y: r2_score(y, m.predict(-X))
+    ).fit(X, y)
+    with pytest.raises(ValueError, match="changes the rows"):
+        compare_candidates(search, X, y)
+
+
+def test_several_labels_at_once():
+    X = normal(480).reshape(120, 4)
+    model, y = KNeighborsClassifier(), (X[:, :2] > 0) * 1
+    result = cross_val_interval(model, X, y, **QUICK)
+    assert (
+        abs(result.estimate[0] - cross_val_score(model, X, y, cv=3).mean())
+        < 2 * result.std_error[0]
+    )

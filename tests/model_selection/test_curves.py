@@ -64,19 +64,21 @@ def test_no_resample_is_refitted(kind, monkeypatch):
     assert len(bootstrap_curve(*scored(), kind).replicates) == 2000
 
 
-def test_a_bin_of_one_class_has_the_exact_binomial_bound():
+def test_a_bin_of_one_class_has_the_bound_of_a_uniform_prior():
     y, p = np.repeat([0, 1, 1], [30, 30, 20]), np.repeat([0.52, 0.95], [60, 20])
     result = bootstrap_curve(y, p, "calibration", n_resamples=8000, random_state=0)
     assert result.to_frame().probability.tolist() == [0.55, 0.95]
     assert_allclose(
         result.conf_int().iloc[1],
-        [stats.binomtest(20, 20).proportion_ci().low, 1],
+        [stats.beta(21, 1).ppf(0.025), 1],
         atol=0.02,
     )
     clustered = bootstrap_curve(
         y, p, "calibration", groups=np.arange(80) // 4, random_state=0
     )
-    assert clustered.conf_int().lower.iloc[1] == pytest.approx(5 / (5 + 3.69), abs=0.05)
+    assert clustered.conf_int().lower.iloc[1] == pytest.approx(
+        stats.beta(6, 1).ppf(0.025), abs=0.05
+    )
 
 
 def test_only_the_corners_of_a_roc_curve_have_no_band():
@@ -111,6 +113,7 @@ def test_the_plot_draws_each_model_in_its_band():
     ("y", "scores", "options", "message"),
     [
         ([0, 1, 1], [-1, 0.5, 2], {"curve": "calibration"}, "needs probabilities"),
+        ([0, 1, 1], [[1, 2]] * 3, {}, "as a dict by name"),
         ([1, 1, 1], [1, 2, 3], {}, "needs two classes"),
         ([0, 1, 2], [1, 2, 3], {}, "against the rest"),
         ([0, 1, None], [1, 2, 3], {}, "none missing"),

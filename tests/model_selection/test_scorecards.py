@@ -159,3 +159,20 @@ def test_many_rows_give_the_binomial_standard_errors():
     result = bootstrap_metric(y, models["a"], ["accuracy", "recall"], random_state=0)
     shares, sizes = result.estimate, [len(y), y.sum()]
     assert_allclose(result.std_error, np.sqrt(shares * (1 - shares) / sizes), rtol=0.08)
+
+
+@pytest.mark.filterwarnings("ignore:.*could not be estimated")
+def test_nothing_is_compared_with_a_subgroup_of_one_row():
+    y = np.arange(51) % 2
+    result = bootstrap_metric(
+        y, y ^ (np.arange(51) < 3), "accuracy", by=np.arange(51) == 50
+    )
+    assert result.to_frame()[["lower", "p_value"]].iloc[1:].isna().all(axis=None)
+
+
+def test_a_subgroup_of_one_class_keeps_the_positive_class():
+    y = np.array([1, 1, 1, 2] * 10)
+    result = bootstrap_metric(
+        y, 0.1 + 0.8 * (y - 1), "brier_score", by=np.arange(40) % 2, n_resamples=5
+    )
+    assert_allclose(result.estimate, [0.01, 0.01, 0], atol=1e-12)

@@ -72,6 +72,7 @@ def _joined(
     if len(found[0][1]) == len(hard):
         return Posterior(methods[0], found[0][2])
     draws = replicates[np.arange(DRAWS) % len(replicates)]
+    draws[:, ~replication.supported] = np.nan
     for _, columns, own in found:
         values = own[np.linspace(0, len(own) - 1, DRAWS).astype(int)]
         draws[:, columns], hard[columns] = _in_step(values, draws[:, columns], rng), True
@@ -82,5 +83,5 @@ def _joined(
 
 def _in_step(draws: Array, replicates: Array, rng: np.random.Generator) -> Array:
     """The draws, high where the replicates are, so as to vary with the other terms too."""
-    places = np.lexsort([rng.random(len(draws)), replicates.sum(axis=1)])
+    places = np.lexsort([rng.random(len(draws)), np.nansum(replicates, axis=1)])
     return draws[np.argsort(draws.sum(axis=1))][np.argsort(places)]

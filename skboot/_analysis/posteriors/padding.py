@@ -7,6 +7,7 @@ many.
 """
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from ..._checks import Array
 from ..._data.dataset import Data
@@ -56,7 +57,12 @@ def pad(
         worth = np.nan_to_num(estimate * (1 - estimate) / replication.variance, posinf=0)
     count = np.clip(worth, units, np.maximum(rows, units))
     up, down = rng.standard_exponential((2, len(shares), owners.max() + 1))[:, :, owners]
-    return np.where(count > 0, (count * shares + up) / (count + up + down), estimate)
+    mass = np.tile(count, (len(shares), 1))
+    # A few rows that are all alike show no variation, but their mass is uncertain too.
+    alike = np.flatnonzero(replication.constant & (count > 0) & (count < 50))
+    levels = rng.random((len(shares), owners.max() + 1))[:, owners[alike]]
+    mass[:, alike] = gammaincinv(count[alike], levels)
+    return np.where(count > 0, (mass * shares + up) / (mass + up + down), estimate)
 
 
 def effective_sizes(mask: Array, data: Data) -> tuple[float, float]:
