@@ -16,6 +16,7 @@ from .estimators._autoregressive import AutoregressiveBootstrap
 from .estimators._bagging import bagged_variances
 from .estimators._block import BlockBootstrap
 from .estimators._bootstrap import BootstrapVariance
+from .estimators._experiment import compare_samples
 from .estimators._jackknife import JackknifeSE
 from .estimators._residual import ResidualBootstrapRegressor
 from .estimators._sample_tests import bootstrap_test
@@ -42,6 +43,7 @@ __all__ = [
     "Truncated",
     "bagged_variances",
     "bootstrap_test",
+    "compare_samples",
     "datasets",
     "exceptions",
     "inspection",

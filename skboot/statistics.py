@@ -1,6 +1,6 @@
 """Statistics with parameters, and wrappers that describe a statistic of your own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,8 +20,8 @@ class Quantile:
 
     Parameters
     ----------
-    q : float
-        The level, from 0 to 1.
+    q : float or list of float
+        The level, from 0 to 1. Several give a term for each, column by column.
 
     Examples
     --------
@@ -31,10 +31,18 @@ class Quantile:
     array([75.])
     """
 
-    q: float
+    q: float | Sequence[float]
 
     def __post_init__(self) -> None:
-        check_between("q", self.q, 0, 1, closed=True)
+        levels = (
+            np.ravel(self.q).tolist()
+            if np.iterable(self.q) and not isinstance(self.q, str)
+            else [self.q]
+        )
+        for level in levels or [self.q]:
+            check_between("q", level, 0, 1, closed=True)
+        if np.ndim(self.q):  # So that it can be hashed and compared.
+            object.__setattr__(self, "q", tuple(levels))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ import skboot
 MODULES = {
     "": """AutoregressiveBootstrap BlockBootstrap BootstrapVariance Distribution JackknifeSE
         QuantileSpread ResidualBootstrapRegressor Samples Summary Truncated bagged_variances
-        bootstrap_test optimal_block_length p_value_range required_resamples""",
+        bootstrap_test compare_samples
+        optimal_block_length p_value_range required_resamples""",
     "datasets": "load_aspirin load_law_school",
     "exceptions": """LeakageWarning MissingTermWarning MonteCarloWarning ReliabilityWarning
         ResampleError ResampleWarning SkbootWarning""",
@@ -21,8 +22,8 @@ MODULES = {
     "plots": """BandDisplay CandidatesDisplay ConvergenceDisplay CurveDisplay ForestDisplay
         HistogramDisplay InfluenceDisplay QQDisplay SimulationBoxDisplay
         SimulationDisplay""",
-    "schemes": """Bayesian Exhaustive Independent MOutOfN Parametric Sectioning Smoothed
-        Subsample gray_code""",
+    "schemes": """Bayesian Exhaustive Frequency Independent MOutOfN Parametric Sectioning
+        Smoothed Subsample gray_code""",
     "simulation": "simulate",
     "statistics": "Quantile TrimmedMean UStatistic Vectorized",
 }

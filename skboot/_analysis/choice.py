@@ -208,7 +208,8 @@ def _studentizing(
     ):
         return Studentizing.LEADING
     # Blocks cover far too seldom unless studentized. This at most doubles the fits.
-    cheap = n <= min(SMALL_ROWS, options.requested or FEWEST_AUTO) and k <= FEW_TERMS
+    periods = plan.data.n_units
+    cheap = periods <= min(SMALL_ROWS, options.requested or FEWEST_AUTO) and k <= FEW_TERMS
     cheap = cheap and not _are_few(plan, options, VERY_FEW_RESAMPLES)
     if plan.principle is Principle.BLOCKS and cheap and is_auto(options.interval):
         return Studentizing.LINEARIZED

@@ -107,7 +107,7 @@ def _degrees_of_freedom(target: Target, plan: Plan) -> Array | float:
 
 
 def _withheld(target: Target, plan: Plan) -> Array | None:
-    if plan.pools_errors or plan.n_units < LEAST_UNITS:
+    if plan.pools_errors or plan.draws_counts or plan.n_units < LEAST_UNITS:
         return None
     thin = target.thin_terms() & ~np.isnan(target.estimate)
     return thin if thin.any() else None

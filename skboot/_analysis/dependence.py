@@ -7,7 +7,9 @@ may be uncorrelated while their squares, which move a standard deviation, are no
 import numpy as np
 
 from .._checks import Array
+from .._data.dataset import Data
 from .._data.numbers import numeric_columns, same_numbers
+from .._resamples.batch import Table, totals_by
 from .engine import Engine
 
 MOST_RUNS = 2048
@@ -19,14 +21,18 @@ class Dependence:
 
     def __init__(self, engine: Engine) -> None:
         self.engine, self.target, self.data = engine, engine.target, engine.target.data
+        self.length = self.data.n_units
 
     def shortest_block(self) -> int:
         return self.target.shortest_block()
 
     def dependence(self) -> list[Array]:
         if (known := self.target.dependence()) is not None:
-            return [known]
-        n, columns = self.data.n, numeric_columns(*self.data.arguments)
+            return [by_period(known, self.data)]
+        n, columns = (
+            self.length,
+            by_period(numeric_columns(*self.data.arguments), self.data),
+        )
         influence = self.engine.run_influence(n // -(-n // MOST_RUNS))
         if len(influence) < n and _is_linear(influence, columns):
             return [columns]  # They say the same, and row by row.
@@ -42,6 +48,15 @@ class Dependence:
         return bool(unusual.sum(axis=0).max() >= 5) and same_numbers(
             self.target.estimate, self.target.trial(shuffled)
         )
+
+
+def by_period(values: Array, data: Data) -> Array:
+    """The sums over each period of a panel. In a series, a row is a period."""
+    return (
+        values
+        if data.groups is None
+        else totals_by(data.groups, data.n_units, Table(values))
+    )
 
 
 def _is_linear(influence: Array, columns: Array) -> bool:

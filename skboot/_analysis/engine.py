@@ -68,10 +68,11 @@ class Engine:
         return finite(plan.finish(np.vstack(outcome.values), self.target.estimate))
 
     def run_influence(self, runs: int) -> Array:
-        """The jackknife's influence of each of so many equal runs of rows: (runs, k)."""
+        """The jackknife's influence of each of so many runs of periods: (runs, k)."""
         if runs not in self._influences:
             data = self.target.data
-            codes = None if runs == data.n else np.arange(data.n) * runs // data.n
+            periods = np.arange(data.n) if data.groups is None else data.groups
+            codes = None if runs == data.n else periods * runs // data.n_units
             left_out = self.values(LeaveOutPlan(data, Units(data.n, codes, None)))
             self._influences[runs] = np.nan_to_num(average(left_out) - left_out) * (
                 runs - 1

@@ -25,6 +25,7 @@ from ..inference._replication import Replication, Studentizer
 from ..schemes._base import Scheme
 from ..targets import Target
 from .choice import Method, Studentizing
+from .dependence import by_period
 from .engine import Engine
 from .runner import Job, Outcome, run
 
@@ -55,8 +56,14 @@ def standard_errors(
     if method.studentizing is Studentizing.REFITS:
         return WithStandardErrors(engine.target, scheme, engine.options.std_error)
     if method.studentizing is Studentizing.LINEARIZED:
-        influence = Arrays(engine.run_influence(plan.data.n))
-        return ByFormula(StatisticForm(Mean(), influence), plan)
+        data, formula = plan.data, method.form and method.form.formula()
+        if data.groups is not None and isinstance(formula, StatisticForm):
+            influence = data.n_units * by_period(
+                np.nan_to_num(formula.data_influence), data
+            )
+        else:
+            influence = engine.run_influence(data.n_units)
+        return ByFormula(StatisticForm(Mean(), Arrays(influence)), plan)
     if method.studentizing is not None and method.formula is not None:
         return ByFormula(
             method.formula, plan, quick=method.studentizing is Studentizing.LEADING

@@ -40,6 +40,8 @@ class Data:
     """Whether a scheme has made up the values of X."""
     given: tuple[Any, ...] = ()
     """In the original data, the `arguments` as the user passed them."""
+    counted: bool = False
+    """Whether the weights are counts: a row stands for that many copies of itself."""
 
     @property
     def n(self) -> int:
@@ -90,6 +92,7 @@ class Data:
             self.params,
             rows if self.source is None else self.source[rows],
             None if self.origin is None else self.origin[rows],
+            counted=self.counted,
         )
 
     def copy(self) -> Data:

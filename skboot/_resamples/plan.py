@@ -122,6 +122,8 @@ class Plan:
     """Whether a resample can hold copies, or near copies, of one row."""
     leaves_one_row = False
     """Whether each resample lacks just one row, which is too little for a quantile."""
+    draws_counts = False
+    """Whether its units are the observations that `Data.counted` weights stand for."""
     pools_errors = False
     """Whether a row's noise comes from a model of all rows, and not from that row alone."""
     notes: tuple[Note, ...] = ()

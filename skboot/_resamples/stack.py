@@ -23,6 +23,8 @@ class Stack:
     """As in `Data`, shape (b, m - 1)."""
     weighted: bool = False
     """Whether the weights are more than marks of zero and one."""
+    counted: bool = False
+    """Whether they are numbers of copies."""
 
     @cached_property
     def share(self) -> Array | float:
@@ -35,7 +37,9 @@ class Stack:
     def count(self) -> Array | int:
         if self.weights is None:
             return self.X.shape[1]
-        return (self.weights > 0).sum(axis=1, keepdims=True)
+        return (self.weights if self.counted else self.weights > 0).sum(
+            axis=1, keepdims=True
+        )
 
     def mean(self, values: Array) -> Array:
         if self.weights is None:
@@ -63,6 +67,7 @@ class Arrays:
     y: Array | None = None
     weights: Array | None = None
     weighted: bool = False
+    counted: bool = False
 
     def gather(
         self,
@@ -81,4 +86,4 @@ class Arrays:
         if real is not None:
             weights = real[..., None] * (1.0 if weights is None else weights)
         y = None if self.y is None else pick(self.y)
-        return Stack(pick(self.X), y, weights, ends, adjacent, self.weighted)
+        return Stack(pick(self.X), y, weights, ends, adjacent, self.weighted, self.counted)

@@ -55,6 +55,9 @@ class BaseResampler(Wrapper):
     def _data(self, X: Any, y: Any, **arguments: Any) -> Data:
         return gather_data(self._model(), X, y, **arguments)
 
+    def _prepared(self, data: Data) -> Data:
+        return data
+
     def _target(self, data: Data, seed: int) -> Target:
         return make_target(self._model(), self.statistic, data, seed)
 
@@ -100,6 +103,7 @@ class BaseResampler(Wrapper):
         data = self._data(
             X, y, groups=groups, strata=strata, sample_weight=sample_weight, params=params
         )
+        data = self._prepared(data)
         # BLAS threads would not speed up this fit, but would spin on after it.
         with one_blas_thread(data.n <= 100_000 and is_linear(self._model())):
             target = self._target(data, model_seed(seed))

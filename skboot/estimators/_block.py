@@ -4,8 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from .._analysis.stages import Analysis
+from .._data.dataset import Data
 from ..schemes._base import Scheme
-from ..schemes._blocks import BlockPlan, Blocks
+from ..schemes._blocks import BlockPlan
+from ..schemes._panel import PanelPlan, in_time_order
+from ..schemes._serial import Blocks
 from ..targets import Target
 from ._base import BaseResampler
 from ._docs import with_shared_docs
@@ -17,6 +20,9 @@ class BlockBootstrap(BaseResampler):
 
     Rows must be in time order. The columns of X and y are resampled together, so the
     target may be a statistic of several series, or a regression.
+
+    For a panel, pass each row's date or period to `fit` as ``groups``. Blocks are then of
+    consecutive periods, each with all its rows, and the table may be in any order.
 
     Parameters
     ----------
@@ -83,9 +89,18 @@ class BlockBootstrap(BaseResampler):
         self.random_state = random_state
         self.progress = progress
 
+    def _data(self, X: Any, y: Any, **arguments: Any) -> Data:
+        data, periods = super()._data(X, y, **arguments), arguments["groups"]
+        if data.groups is not None and periods is None:
+            raise ValueError(
+                "This model's groups are not periods. Use BootstrapVariance, which draws "
+                "them whole."
+            )
+        return data if periods is None else in_time_order(data, periods)
+
     def _scheme(self, target: Target) -> Scheme:
         return Blocks(self.kind, self.block_length)
 
     def _own_results(self, target: Target, analysis: Analysis, seed: int) -> dict[str, Any]:
-        assert isinstance(analysis.plan, BlockPlan)
+        assert isinstance(analysis.plan, BlockPlan | PanelPlan)
         return {"block_length_": analysis.plan.block_length}

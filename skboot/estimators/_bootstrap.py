@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from .._data.dataset import Data
 from ..schemes import Independent
 from ..schemes._base import Scheme
 from ..targets import Target
@@ -75,7 +76,10 @@ class BootstrapVariance(BaseResampler):
         self.random_state = random_state
         self.progress = progress
 
-    def _scheme(self, target: Target) -> Scheme:
+    def _prepared(self, data: Data) -> Data:
+        return self._scheme(None)._prepared(data)
+
+    def _scheme(self, target: Target | None) -> Scheme:
         if self.scheme is None:
             return Independent()
         if not isinstance(self.scheme, Scheme):

@@ -102,18 +102,23 @@ def apply_function(
     labels = terms.names
     if isinstance(g, np.ufunc) and len(labels) == len(names):
         labels = tuple(f"{g.__name__}({name})" for name in names)
-    mapped, own = replication.mapped(rows), replication.studentizer
-    if studentized and own is not None and own.covariances is not None and len(names) <= 8:
-        at = np.vstack([replication.estimate, replication.replicates])
-        steps = 1e-4 * np.diag(np.nan_to_num(replication.spread) + 1e-150)
-        start = rows(at)
-        slopes = np.stack(
-            [(rows(at + step) - start) / step.max() for step in steps], axis=2
-        )
-        covariances = slopes @ own.covariances @ slopes.transpose(0, 2, 1)
-        mapped = replace(mapped, studentizer=Studentizer.of(covariances))
-        return mapped, labels, _ratio_scale(replication, mapped, rows)
-    return mapped, labels, None
+    mapped = transformed(replication, rows, studentized and len(names) <= 8)
+    scale = None if mapped.studentizer is None else _ratio_scale(replication, mapped, rows)
+    return mapped, labels, scale
+
+
+def transformed(
+    replication: Replication, g: Callable[[Array], Array], studentized: bool
+) -> Replication:
+    """As `Replication.mapped`, but perhaps with standard errors by the delta method."""
+    mapped, own = replication.mapped(g), replication.studentizer
+    if not studentized or own is None or own.covariances is None:
+        return mapped
+    at = np.vstack([replication.estimate, replication.replicates])
+    steps, start = 1e-4 * np.diag(np.nan_to_num(replication.spread) + 1e-150), g(at)
+    slopes = np.stack([(g(at + step) - start) / step.max() for step in steps], axis=2)
+    covariances = slopes @ own.covariances @ slopes.transpose(0, 2, 1)
+    return replace(mapped, studentizer=Studentizer.of(covariances))
 
 
 def _ratio_scale(

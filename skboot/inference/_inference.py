@@ -17,7 +17,7 @@ from ._diagnostics import tail_notes
 from ._intervals import FROM_VARIANCE, STUDENTIZED, check_method
 from ._procedure import Bounds, ConfidenceProcedure
 from ._replication import Replication, Studentizer
-from ._scales import check_scale
+from ._scales import ScaleOfSome, check_scale
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Defaults:
 
     method: str
     level: float
-    scale: str | None = None
+    scale: str | ScaleOfSome | None = None
     bounds: Bounds = (-np.inf, np.inf)
     allowed: tuple[str, ...] | None = None
     positive: bool = False

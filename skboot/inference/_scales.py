@@ -79,7 +79,26 @@ _NAMED = {
 }
 
 
+@dataclass(frozen=True)
+class ScaleOfSome:
+    """A named scale that only some terms are put on."""
+
+    name: str
+    terms: tuple[bool, ...]
+
+    def scale(self) -> Scale:
+        own = _NAMED[self.name]
+        assert own is not None
+
+        def partly(f: Callable[[Array], Array]) -> Callable[[Array], Array]:
+            return lambda x: np.where(self.terms, f(np.where(self.terms, x, 1)), x)
+
+        return Scale(f"comparisons' {own.label}", partly(own.forward), partly(own.inverse))
+
+
 def check_scale(scale: Any) -> Scale | None:
+    if isinstance(scale, ScaleOfSome):
+        return scale.scale()
     if isinstance(scale, tuple | list) and len(scale) == 2 and all(map(callable, scale)):
         return Scale("transformed", *scale)
     return None if scale is None else _NAMED[check_choice("scale", scale, _NAMED)]

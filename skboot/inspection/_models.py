@@ -19,6 +19,7 @@ from .._process import quietly
 from .._resamples.computable import NoEstimate
 from ..targets import is_statsmodels
 from ..targets.scikit_learn._structure import counterparts, transform, unwrap
+from ..targets.statsmodels._builder import OF_CLASSES
 from ..targets.statsmodels._input import family_of, rows_used
 
 Predict = Callable[[Any], Array]
@@ -172,6 +173,23 @@ class _Statsmodels(Inspected):
         )
         self.quantity = f"probability of {name}" if self.of_shares else f"predicted {name}"
         self.outputs, self.names = [""], list(model.exog_names)[: data.X.shape[1]]
+        label = type(model).__name__
+        if label == "PHReg":
+            raise ValueError(
+                "A PHReg predicts no mean. For its hazard ratios, use "
+                "Coefficients(exponentiate=True)."
+            )
+        if label in OF_CLASSES:
+            classes = (
+                model.labels
+                if label == "OrderedModel"
+                else [v for _, v in sorted(model._ynames_map.items())]
+            )
+            self.of_shares, self.quantity, self.outputs = (
+                True,
+                "probability",
+                [*map(str, classes)],
+            )
 
     def inputs(self, user: str) -> InputTable:
         model = self.fitted.model

@@ -66,6 +66,11 @@ class _Classifier(ClassifierMixin, _Refitted):
 def as_estimator(target: Target) -> tuple[_Regressor | _Classifier, Data, InputTable]:
     """With the data to fit it to, and their table, which names the columns in use."""
     model, y = Inspected.of(target.fitted, target.data), target.data.y
+    if len(model.outputs) > 1:
+        raise ValueError(
+            "BootstrapImportance takes a statsmodels model of one mean. For several "
+            "classes, pass a scikit-learn classifier."
+        )
     table = model.inputs("BootstrapImportance")
     used = [j for j in range(len(table.names)) if model.uses(table, j)]
     names = [table.names[j] for j in used]

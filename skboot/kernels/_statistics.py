@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import Array
 from .._forms.base import Form, StatisticForm
 from .._forms.statistics.moments import MomentStatistic
-from .._forms.statistics.order import OrderStatistic, QuantileStatistic
+from .._forms.statistics.order import OrderStatistic, quantile_levels
 from .._forms.statistics.sums import MomentSums
 from .._resamples.batch import Batch, RowBatch, Table, View
 from .._resamples.chunks import parts
@@ -31,7 +31,9 @@ def _plain_kernel(form: StatisticForm, plan: Plan) -> Kernel | None:
     statistic = form.statistic
     if isinstance(statistic, MomentStatistic) and plan.offers(View.SUMS):
         return MomentKernel(form, statistic, plan)
-    if isinstance(statistic, OrderStatistic) and plan.offers(View.COUNTS):
+    if isinstance(statistic, OrderStatistic) and plan.offers(
+        View.COUNTS | View.WEIGHTS if form.arrays.counted else View.COUNTS
+    ):
         return OrderKernel(form, statistic, plan)
     return StackKernel(form, plan) if plan.stacked_rows() else None
 
@@ -112,41 +114,50 @@ class OrderKernel(_StatisticKernel):
             for j, (order, ascending, weights) in enumerate(self.columns):
                 mass = counts.take(order, axis=1)
                 mass = mass if weights is None else mass * weights
-                weighted = weights is not None
-                values[part, j] = self.statistic.of_sorted(ascending, mass, weighted)
+                mass = np.rint(mass) if self.arrays.counted else mass
+                weighted = weights is not None and not self.arrays.counted
+                values[part, j] = self.statistic.of_column(j).of_sorted(
+                    ascending, mass, weighted
+                )
         return values
 
     def shortcut(self) -> Shortcut | None:
         """A quantile of independent draws needs only two order statistics."""
-        large = len(self.arrays.X) > SHORTCUTS_ABOVE
-        if (
-            not (isinstance(self.statistic, QuantileStatistic) and large)
-            or self.arrays.weighted
-        ):
+        levels = quantile_levels(self.statistic, len(self.columns))
+        if levels is None or len(self.arrays.X) <= SHORTCUTS_ABOVE or self.arrays.weighted:
             return None
-        pools = self.plan.pools() or []
+        pools, each = self.plan.pools() or [], self.statistic.copies
         # Columns that share rows are dependent, so each must have a pool to itself.
-        sizes = [len(order) for order, _, _ in self.columns]
-        if [len(rows) for rows, _ in pools] != sizes:
+        columns = [ascending[0] for _, ascending, _ in self.columns[::each]]
+        if [len(rows) for rows, _ in pools] != [*map(len, columns)]:
             return None
-        drawn = [m for _, m in pools]
-        return Shortcut("beta_draws", partial(self._sample, self.statistic.q, drawn))
+        samples = [*zip(columns, (m for _, m in pools))]
+        return Shortcut("beta_draws", partial(_quantile_draws, levels[:each], samples))
 
-    def _sample(
-        self, q: float, drawn: list[int], size: int, rng: np.random.Generator
-    ) -> Array:
-        values = np.empty((size, len(drawn)))
-        for j, (m, (_, (ascending,), _)) in enumerate(zip(drawn, self.columns)):
-            rank, fraction = divmod((m - 1) * q, 1)
-            # The r-th of m uniforms is Beta(r, m - r + 1), and the next one is the
-            # least of the m - r above it.
-            low = high = rng.beta(rank + 1, m - rank, size)
-            if fraction:
-                high = low + (1 - low) * rng.beta(1, m - rank - 1, size)
-            at = (np.array([low, high]) * len(ascending)).astype(np.intp)
-            below, above = ascending.take(at, mode="clip")
-            values[:, j] = below + fraction * (above - below)
-        return values
+
+def _quantile_draws(
+    levels: list[float],
+    samples: list[tuple[Array, int]],
+    size: int,
+    rng: np.random.Generator,
+) -> Array:
+    """For each sample's sorted values and number of draws, each level's replicates."""
+    values = []
+    for ascending, m in samples:
+        places = [divmod((m - 1) * q, 1) for q in levels]
+        ranks = sorted({rank + step for rank, part in places for step in (0, part > 0)})
+        # The r-th of m uniforms is Beta(r, m - r + 1). Those above it are uniform again.
+        at, last, uniform = {}, -1.0, np.zeros(size)
+        for rank in ranks:
+            uniform = uniform + (1 - uniform) * rng.beta(rank - last, m - rank, size)
+            at[rank] = ascending.take(
+                (uniform * len(ascending)).astype(np.intp), mode="clip"
+            )
+            last = rank
+        values += [
+            at[rank] + part * (at[rank + (part > 0)] - at[rank]) for rank, part in places
+        ]
+    return np.column_stack(values)
 
 
 class Composed(Kernel):

@@ -2,7 +2,7 @@
 
 from ._bayesian import Bayesian
 from ._exhaustive import Exhaustive, gray_code
-from ._independent import Independent, MOutOfN, Subsample
+from ._independent import Frequency, Independent, MOutOfN, Subsample
 from ._parametric import Parametric
 from ._sectioning import Sectioning
 from ._smoothed import Smoothed
@@ -10,6 +10,7 @@ from ._smoothed import Smoothed
 __all__ = [
     "Bayesian",
     "Exhaustive",
+    "Frequency",
     "Independent",
     "MOutOfN",
     "Parametric",

@@ -31,6 +31,8 @@ class SerialModel(Protocol):
     """What a scheme for series may ask. `_analysis.dependence` implements it."""
 
     data: Data
+    length: int
+    """The number of periods: rows, or in a panel groups of them."""
 
     def shortest_block(self) -> int:
         """The fewest neighbouring rows that the statistic needs to see together."""
@@ -48,6 +50,10 @@ class Scheme(BaseEstimator):
     As in any scikit-learn estimator, `__init__` only stores its arguments. A subclass must
     implement `_plan`, and an instance can then be passed as ``scheme=``.
     """
+
+    def _prepared(self, data: Data) -> Data:
+        """The data as the scheme means them, before anything is fitted to them."""
+        return data
 
     def _settled(self, model: SerialModel) -> "Scheme":
         """The scheme with its block length fixed, for a resample's resamples too."""

@@ -54,7 +54,7 @@ def choose_block_length(
     block_length: Any, kind: str, model: SerialModel
 ) -> tuple[int, tuple[Note, ...]]:
     """The user's length, checked, or the longest that any of the series asks for."""
-    least, data = model.shortest_block(), model.data
+    least, n = model.shortest_block(), model.length
     if isinstance(block_length, str):
         rule = check_choice("block_length", block_length, ("auto", *RULES))
         # Non-overlapping blocks share the stationary bootstrap's variance constant.
@@ -62,13 +62,14 @@ def choose_block_length(
         longest, notes = least, tuple[Note, ...]()
         for series in model.dependence():
             length = max(_lengths(column, rule)[which] for column in series.T)
-            longest = max(longest, round(length * data.n / len(series)))
+            longest = max(longest, round(length * n / len(series)))
             notes = notes or _persistence_notes(series)
         return longest, notes
     h = check_integer("block_length", block_length, least, auto=True)
-    if h >= data.n:
+    if h >= n:
+        unit = "rows" if model.data.groups is None else "periods"
         raise ValueError(
-            f"block_length={h} must be less than the {data.n} rows of X. Pass a "
+            f"block_length={h} must be less than the {n} {unit} of X. Pass a "
             'shorter length, or "auto".'
         )
     return h, ()

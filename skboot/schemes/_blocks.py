@@ -4,41 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._checks import Array, check_choice
-from .._data.dataset import Data, refuse
-from .._notes import Note, Symptom
+from .._checks import Array
+from .._data.dataset import Data
+from .._notes import Symptom
 from .._resamples.batch import CountBatch, RowBatch, Table, View
 from .._resamples.chunks import parts
 from .._resamples.plan import Influence, Plan, Principle
 from .._resamples.stack import Arrays, Stack
-from ._base import Model, Scheme, SerialModel
-from ._block_length import choose_block_length
 from ._calendar import calendar_notes, on_calendar
 from ._leave_out import LeaveOutPlan, block_df
 from ._uniform import uniform
 from ._units import Units, ranges
-
-KINDS = ("circular", "moving", "nonoverlapping", "stationary")
-
-
-class Blocks(Scheme):
-    def __init__(
-        self, kind: str, block_length: int | str, notes: tuple[Note, ...] = ()
-    ) -> None:
-        self.kind = kind
-        self.block_length = block_length
-        self.notes = notes
-
-    def _settled(self, model: SerialModel) -> Blocks:
-        check_choice("kind", self.kind, KINDS)
-        remedy = "It resamples one run of rows in time order; see BootstrapVariance."
-        refuse(model.data, "BlockBootstrap", remedy, "Samples", "groups", "strata")
-        return Blocks(self.kind, *choose_block_length(self.block_length, self.kind, model))
-
-    def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
-        plan = BlockPlan(data, self.kind, int(self.block_length))
-        plan.notes += self.notes
-        return plan
 
 
 class BlockPlan(Plan):

@@ -10,6 +10,7 @@ from .._notes import Symptom
 from .._resamples.batch import Batch
 from .._resamples.plan import Plan, Principle
 from ._base import Model, Scheme
+from ._frequency import FrequencyPlan, as_counted
 from ._tiles import TiledBatch, suits_tiles, tiled_chunk_size
 from ._uniform import uniform
 from ._unit_plan import DrawnUnitsPlan
@@ -30,7 +31,30 @@ class Independent(Scheme):
     """
 
     def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        if data.counted and data.groups is None:
+            return FrequencyPlan(data, model.weighs_as_copies())
         return IndependentPlan(data)
+
+
+class Frequency(Independent):
+    """Take ``sample_weight`` for counts, and resample as if the rows were repeated.
+
+    The rows are never expanded, so the cost does not depend on the counts. Every step of a
+    model must accept ``sample_weight``, and a function must have a parameter named
+    ``sample_weight`` or ``weights``. With ``groups``, whole clusters are drawn as usual.
+    A statsmodels GLM's ``freq_weights`` are taken for counts with no need of this scheme.
+
+    Examples
+    --------
+    >>> from skboot import BootstrapVariance
+    >>> from skboot.schemes import Frequency
+    >>> fit = BootstrapVariance("mean", scheme=Frequency(), random_state=0)
+    >>> fit.fit([0, 1], sample_weight=[9000, 1000]).std_error_.round(3)
+    array([0.003])
+    """
+
+    def _prepared(self, data: Data) -> Data:
+        return as_counted(data)
 
 
 class IndependentPlan(DrawnUnitsPlan):

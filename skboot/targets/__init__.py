@@ -3,6 +3,7 @@
 This package is internal: import public names from `skboot` and its listed modules.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from .._data.arguments import make_data
@@ -10,7 +11,7 @@ from .._data.dataset import Data
 from .._data.terms import OfResample, with_resample
 from .._forms.statistics import BUILT_IN, NUMPY_EQUIVALENTS
 from .._forms.statistics.base import Statistic
-from .._forms.statistics.order import QuantileStatistic, TrimmedStatistic
+from .._forms.statistics.order import QuantileStatistic, SeveralQuantiles, TrimmedStatistic
 from ..statistics import Quantile, TrimmedMean
 from ._base import Target
 from ._built_in import BuiltInTarget, suits_built_in
@@ -68,7 +69,7 @@ def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target
         return StatsmodelsTarget(estimator, statistic, data, seed)
     if hasattr(estimator, "fit"):
         return ModelTarget(estimator, statistic, data, seed)
-    if (built_in := _built_in(estimator, data)) is not None:
+    if (built_in := built_in_for(estimator, data)) is not None:
         if isinstance(with_resample(statistic), OfResample):
             raise TypeError(
                 "A statistic of a built-in gets only its value. To use the data too, pass "
@@ -83,11 +84,14 @@ def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target
     )
 
 
-def _built_in(estimator: Any, data: Data) -> Statistic | None:
+def built_in_for(estimator: Any, data: Data) -> Statistic | None:
     if isinstance(estimator, Statistic):
         return estimator
     if isinstance(estimator, Quantile):
-        return QuantileStatistic(estimator.q)
+        q = estimator.q
+        return (
+            SeveralQuantiles(tuple(q)) if isinstance(q, Sequence) else QuantileStatistic(q)
+        )
     if isinstance(estimator, TrimmedMean):
         return TrimmedStatistic(estimator.p)
     if isinstance(estimator, str):

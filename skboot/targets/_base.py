@@ -163,6 +163,8 @@ class Target(Computable):
         with suppress(ValueError):
             self.check_reweighting()
             counts = np.bincount(rows) * 1.0
+            if data.counted and data.weights is not None:
+                return self._counts_as_copies(np.minimum(data.weights, 1) * counts)
             weighted = self._attempt(replace(data.copy(), scheme_weights=counts))
             same = np.allclose(weighted, self._attempt(data.take(rows)), 1e-4, 0, True)
             return (
@@ -171,6 +173,18 @@ class Target(Computable):
                 and np.isfinite(weighted).any().item()
             )
         return False
+
+    def _counts_as_copies(self, counts: Array) -> bool:
+        """Tried on small counts in place of the data's own."""
+        data = self.data
+        repeated = data.take(np.repeat(np.arange(data.n), counts.astype(np.intp)))
+        each = (
+            replace(data.copy(), weights=counts),
+            replace(repeated, weights=np.ones(repeated.n)),
+        )
+        weighted, copied = map(self._attempt, each)
+        size = np.nan_to_num(np.abs(copied)).max()
+        return not (np.abs(weighted - copied) > 0.01 * np.abs(copied) + 1e-3 * size).any()
 
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         raise TypeError(
@@ -249,6 +263,13 @@ class Target(Computable):
             yield Note(text, ReliabilityWarning if plan.offers(View.WEIGHTS) else None)
         if plan.offers(View.WEIGHTS) and not replicates.std_error.any():
             self._refuse_unmoved_by_weights()
+        if self.data.counted and self.data.groups is None and not plan.draws_counts:
+            text = (
+                "The weights count observations, but this scheme takes each row for one, "
+                "so the standard errors are too large. Use BootstrapVariance's default "
+                "scheme."
+            )
+            yield Note(text, ReliabilityWarning)
         if plan.leaves_one_row and self._is_rough(replicates, plan.df):
             text = (
                 "The statistic is not smooth, like a quantile, so leaving out one row "

@@ -45,10 +45,14 @@ class BuiltInTarget(Target):
             refuse(data, who, "It needs columns of the same rows.", "Samples")
         if data.weights is not None:
             self.check_reweighting()
-        self.inner_names = plain_index(
-            unique_names(built_in.terms(_check_columns(data, who)))
-        )
-        self.arrays = _arrays(data)
+        columns, samples = _check_columns(data, who), data.samples
+        pairs = len(samples) > 1 and all(np.shape(own)[1:] == (2,) for own in samples)
+        if isinstance(built_in, Ratio) and pairs:
+            names = [f"ratio({name})" for name in data.X.names]
+        else:
+            names = built_in.terms(columns)
+        self.inner_names = plain_index(unique_names(names))
+        self.arrays = built_in.arranged(_arrays(data))
         self.fitted = self._present(self._evaluate(self.arrays.gather()))
         self.name_terms(
             apply_statistic(statistic, self.fitted),
@@ -70,7 +74,9 @@ class BuiltInTarget(Target):
 
     def fit(self, data: Data, seed: int) -> Array:
         adjacent = None if data.adjacent is None else data.adjacent[None]
-        return self._evaluate(_arrays(data).gather(adjacent=adjacent))
+        return self._evaluate(
+            self.built_in.arranged(_arrays(data)).gather(adjacent=adjacent)
+        )
 
     def terms(self, fit: Array, data: Data | None) -> Array:
         if self.statistic is None:
@@ -99,7 +105,7 @@ class BuiltInTarget(Target):
 
     def weighs_as_copies(self) -> bool:
         # Neither do the ranks of a quantile, nor the n - 1 of a variance.
-        return isinstance(self.built_in, Mean | Ratio | Correlation)
+        return self.data.counted or isinstance(self.built_in, Mean | Ratio | Correlation)
 
     def dependence(self) -> Array:
         influence = np.nan_to_num(self._form.data_influence)
@@ -113,6 +119,7 @@ class BuiltInTarget(Target):
         thin = np.array(
             [count_units(np.flatnonzero(m), data.groups) <= FEW for m in marks.T]
         )
+        thin = thin[::2] | thin[1::2] if isinstance(self.built_in, Ratio) else thin
         own = self.statistic is None and len(thin) == len(self.names)
         return thin if own else np.full(len(self.names), thin.any())
 
@@ -156,11 +163,17 @@ def _arrays(data: Data) -> Arrays:
     weights = None if total is None else total[:, None]
     if not isinstance(data.X, Samples):
         X = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
-        return Arrays(X, None, weights, weights is not None)
+        return Arrays(X, None, weights, weights is not None, data.counted)
     sample = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
     owner = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
     marks = (sample[:, None] == owner).astype(float)
     X = np.tile(np.concatenate([block[0] for block in blocks]), (len(sample), 1))
     for i, block in enumerate(blocks):
         X[np.ix_(sample == i, owner == i)] = block
-    return Arrays(X, None, marks if weights is None else marks * weights, total is not None)
+    return Arrays(
+        X,
+        None,
+        marks if weights is None else marks * weights,
+        total is not None,
+        data.counted,
+    )

@@ -41,7 +41,7 @@ class FunctionTarget(Target):
         super().__init__(data, seed)
         self.function, self.statistic = function, statistic
         self.label = name_of(function)
-        self.weight_name = _weight_parameter(function)
+        self.weight_name = weight_parameter(function)
         if data.weights is not None:
             self.check_reweighting()
         _check_call(function, data)
@@ -207,7 +207,7 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
         return None
 
 
-def _weight_parameter(function: Callable[..., Any]) -> str | None:
+def weight_parameter(function: Callable[..., Any]) -> str | None:
     signature = _signature(function)
     parameters = signature.parameters if signature else {}
     return next((n for n in ("sample_weight", "weights") if n in parameters), None)

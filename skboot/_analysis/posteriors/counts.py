@@ -71,7 +71,9 @@ def dirichlet(
     # With weights, a cell's mass is like that of fewer rows of one greater weight.
     weights = np.ones(data.n) if data.weights is None else data.weights / data.weights.max()
     sums = np.bincount(joint, weights)
-    squares = np.bincount(joint, weights**2) * (data.n / plan.n_units)
+    squares = np.bincount(joint, weights**2) * (data.n / data.n_units)
+    if plan.draws_counts:
+        squares = sums * sums.sum() / plan.n_units
     typical = squares / np.maximum(sums, 1e-300)
     counts = sums / np.maximum(typical, 1e-300)
     members = [own.cells[first, None] == np.arange(own.size) for own in parts]

@@ -9,7 +9,7 @@ from ..._checks import Array
 from ..._data.containers import Samples
 from ..._data.numbers import same_numbers
 from ..._forms.base import StatisticForm
-from ..._forms.statistics.order import QuantileStatistic
+from ..._forms.statistics.order import quantile_levels
 from ..._resamples.plan import Plan
 from ...inference._replication import Replication
 from ...targets import Target
@@ -114,13 +114,14 @@ def quantile_of(target: Target) -> tuple[list[float], list[Array]] | None:
         return None
     if not isinstance(form, StatisticForm):
         return _of_function(target) if target.runs_users_code else None
-    if not isinstance(form.statistic, QuantileStatistic) or form.outer is not None:
+    levels = quantile_levels(form.statistic, form.arrays.X.shape[1])
+    if levels is None or form.outer is not None:
         return None
     X, marks = form.arrays.X, form.arrays.weights
     columns = [
         X[:, j] if marks is None else X[marks[:, j] > 0, j] for j in range(X.shape[1])
     ]
-    return [form.statistic.q] * len(columns), columns
+    return levels, columns
 
 
 def _of_function(target: Target) -> tuple[list[float], list[Array]] | None:

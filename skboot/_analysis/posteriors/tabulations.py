@@ -56,7 +56,7 @@ def tabulated(target: Target) -> Tabulated:
 def _of_proportions(form: StatisticForm) -> Tabulated:
     X, marks, ratio = form.arrays.X, form.arrays.weights, isinstance(form.statistic, Ratio)
     apart = (
-        ratio and marks is not None and not marks.all(axis=1).any() and marks.shape[1] > 1
+        ratio and marks is not None and not marks.all(axis=1).any() and marks.shape[1] == 2
     )
     if not (apart or isinstance(form.statistic, Mean)) or form.outer or X.shape[1] > 100:
         return Tabulated([])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._checks import Array
-from ..._resamples.stack import Stack
+from ..._resamples.stack import Arrays, Stack
 
 
 class Statistic:
@@ -29,6 +29,10 @@ class Statistic:
         if len(columns) == 1:
             return [self.name]
         return [f"{self.name}({column})" for column in columns]
+
+    def arranged(self, arrays: Arrays) -> Arrays:
+        """The data's columns as it takes them."""
+        return arrays
 
     def evaluate(self, stack: Stack) -> Array:
         """Shape (b, k)."""

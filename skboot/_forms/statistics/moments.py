@@ -146,6 +146,8 @@ class Correlation(MomentStatistic):
 
 
 class Ratio(MomentStatistic):
+    """Of each pair of columns. There are several only for samples of two columns each."""
+
     name = "ratio"
     divides_by_mean = True
     uses_var = False
@@ -154,13 +156,16 @@ class Ratio(MomentStatistic):
         if len(columns) != 2:
             raise ValueError(
                 f'"ratio" divides one mean by another, but got {len(columns)} '
-                "column(s). Pass two columns, X and y, or Samples(a, b)."
+                "column(s). Pass two columns, X and y, Samples(a, b), or Samples of two "
+                "columns each."
             )
         return [self.name]
 
     def of(self, moments: Moments) -> Array:
-        return moments.mean[..., :1] / moments.mean[..., 1:]
+        return moments.mean[..., ::2] / moments.mean[..., 1::2]
 
     def gradient(self, moments: Moments, centred: Array, stack: Stack) -> Array:
-        each = centred * stack.share / moments.mean[..., 1:]
-        return each[..., :1] - self.of(moments) * each[..., 1:]
+        each = centred * stack.share
+        return (each[..., ::2] - self.of(moments) * each[..., 1::2]) / moments.mean[
+            ..., 1::2
+        ]

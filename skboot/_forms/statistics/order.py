@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..._checks import Array
-from ..._resamples.stack import Stack
+from ..._resamples.stack import Arrays, Stack
 from .base import Statistic
 
 
@@ -21,6 +21,15 @@ class OrderStatistic(Statistic):
         """Shape (b,), from values (b or 1, m) and mass (b, m)."""
         raise NotImplementedError
 
+    @property
+    def copies(self) -> int:
+        """How many times it takes each of the data's columns."""
+        return 1
+
+    def of_column(self, j: int) -> OrderStatistic:
+        """What is computed from that column."""
+        return self
+
     def evaluate(self, stack: Stack) -> Array:
         if stack.weights is None:
             return self.of_plain(stack.X)
@@ -29,7 +38,9 @@ class OrderStatistic(Statistic):
         values = np.take_along_axis(values, order, axis=1)
         mass = np.take_along_axis(mass, order, axis=1)
         columns = [
-            self.of_sorted(values[..., j], mass[..., j], stack.weighted)
+            self.of_column(j).of_sorted(
+                values[..., j], mass[..., j], stack.weighted and not stack.counted
+            )
             for j in range(values.shape[2])
         ]
         return np.stack(columns, axis=1)
@@ -86,6 +97,51 @@ class QuantileStatistic(OrderStatistic):
         low, centre, high = _quantiles(stack, left, self.q, right)
         side = np.sign(stack.X - centre) / 2
         return (side - stack.mean(side)) * (high - low) / (right - left) * stack.share
+
+
+@dataclass(frozen=True)
+class SeveralQuantiles(OrderStatistic):
+    """It takes a copy of each column for each level, and is then like any other."""
+
+    levels: tuple[float, ...]
+
+    name = "quantiles"
+    smooth = False
+
+    @property
+    def copies(self) -> int:
+        return len(self.levels)
+
+    def of_column(self, j: int) -> QuantileStatistic:
+        return QuantileStatistic(self.levels[j % len(self.levels)])
+
+    def terms(self, columns: list[str]) -> list[str]:
+        each = (QuantileStatistic(q).terms(columns) for q in self.levels)
+        return [name for names in zip(*each) for name in names]
+
+    def arranged(self, arrays: Arrays) -> Arrays:
+        count, weights = len(self.levels), arrays.weights
+        if weights is not None and weights.shape[1] > 1:
+            weights = np.repeat(weights, count, axis=1)
+        return replace(arrays, X=np.repeat(arrays.X, count, axis=1), weights=weights)
+
+    def of_plain(self, values: Array) -> Array:
+        each = np.quantile(values[..., :: len(self.levels)], self.levels, axis=1)
+        return each.transpose(1, 2, 0).reshape(len(values), -1)
+
+    def influence(self, stack: Stack) -> Array:
+        count, weights = len(self.levels), stack.weights
+        weights = None if weights is None else weights[..., ::count]
+        once = replace(stack, X=stack.X[..., ::count], weights=weights)
+        each = np.stack([QuantileStatistic(q).influence(once) for q in self.levels], axis=3)
+        return each.reshape(*each.shape[:2], -1)
+
+
+def quantile_levels(statistic: Statistic, columns: int) -> list[float] | None:
+    """That of each of so many columns, if the statistic is of quantiles."""
+    if isinstance(statistic, SeveralQuantiles):
+        return [*statistic.levels] * (columns // len(statistic.levels))
+    return [statistic.q] * columns if isinstance(statistic, QuantileStatistic) else None
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ class MomentSums:
 
     def __init__(self, statistic: MomentStatistic, arrays: Arrays) -> None:
         self.statistic, X, weights = statistic, arrays.X, arrays.weights
-        self.weights = weights
+        self.weights, self.counted = weights, arrays.counted
         self.centre = X[0] + arrays.gather().mean(X[None] - X[0])[0, 0]
         centred = X - self.centre
         blocks = [centred]
@@ -47,7 +47,8 @@ class MomentSums:
         shift = blocks[0] / total
         var = blocks[1] / total - shift**2 if statistic.uses_var else None
         cov = blocks[2] / total - pair_products(shift) if statistic.uses_cov else None
-        return Moments(counted if count is None else count, self.centre + shift, var, cov)
+        count = total if self.counted else counted if count is None else count
+        return Moments(count, self.centre + shift, var, cov)
 
     def rounded(self, sums: Array, total: Array | int) -> Array:
         """The statistic, with 0 for a mean or variance that is only rounding."""

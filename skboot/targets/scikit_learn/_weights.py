@@ -38,6 +38,9 @@ class Routing:
             *earlier, last = every_weight_name(self.model)
             keywords |= dict.fromkeys(earlier, data.scheme_weights)
             keywords[last] = data.total_weights * keywords.get(last, 1)
+        elif data.counted:  # Copies would reach every step.
+            keywords |= dict.fromkeys(every_weight_name(self.model), data.weights)
+            routed = False
         elif data.weights is not None and self.weight_name is not None:
             keywords["sample_weight" if routed else self.weight_name] = data.weights
         if not keywords:

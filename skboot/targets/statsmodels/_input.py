@@ -1,7 +1,7 @@
 """Reading a user's statsmodels model or result: its data, settings and design."""
 
 from collections.abc import Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +10,10 @@ import numpy as np
 from ..._checks import Array
 from ..._data.arguments import make_data, misalignment_notes
 from ..._data.dataset import Data
+from ._builder import CHECKED, OF_CLASSES, row_arguments
 
 DISCRETE = ("Logit", "Probit", "Poisson", "NegativeBinomial")
-MODELS = ("OLS", "WLS", "GLM", *DISCRETE, "QuantReg", "RLM")
-
-
-_BY_ROW = ("offset", "exposure", "freq_weights", "var_weights")
+MODELS = ("OLS", "WLS", "GLM", *DISCRETE, "QuantReg", "RLM", *CHECKED)
 
 
 def is_statsmodels(value: Any) -> bool:
@@ -56,24 +54,39 @@ def statsmodels_data(
             f"The {name} model brings its own data and weights. Call fit() without X, "
             "y or sample_weight."
         )
-    by_row = {key: getattr(model, key, None) for key in _BY_ROW}
-    if by_row["exposure"] is not None:
-        by_row["exposure"] = np.exp(by_row["exposure"])  # It is stored logged.
+    if getattr(model, "constraint", None) is not None:
+        raise ValueError(
+            f"A constrained {name} cannot be rebuilt. Pass a function that fits it."
+        )
+    rows = row_arguments(model)
+    weights = rows.pop("weights") if name == "WLS" else None
+    counts = rows.get("freq_weights", np.ones(1))
+    if counted := bool((counts != 1).any() and (counts == np.rint(counts)).all()):
+        weights = rows.pop("freq_weights")
+    own = rows.get("groups")
     data = make_data(
         np.asarray(model.exog, dtype=float),
-        np.asarray(model.data.endog, dtype=float),
-        groups=_used_rows(model, groups),
+        np.asarray(model.endog if name in OF_CLASSES else model.data.endog, dtype=float),
+        groups=model.groups
+        if groups is None and own is not None
+        else _used_rows(model, groups),
         strata=_used_rows(model, strata),
-        sample_weight=np.ones(len(model.exog)) * model.weights if name == "WLS" else None,
+        sample_weight=weights,
     )
-    rows = {k: np.ones(data.n) * v for k, v in by_row.items() if v is not None}
+    if own is not None and len(np.unique(own * data.n + data.groups)) > own.max() + 1:
+        raise ValueError(
+            f"groups cuts through the {name}'s own groups, which must be drawn whole. "
+            "Leave it out, or pass larger clusters."
+        )
     labels = {"groups": groups, "strata": strata}
     notes = misalignment_notes(model.data.row_labels, labels) or misalignment_notes(
         getattr(getattr(model.data, "frame", None), "index", None), labels
     )
-    if groups is None:
+    if data.groups is None:
         data = replace(data, unit_labels=model.data.row_labels)
-    return replace(data, row_params=rows, params=dict(params or {}), notes=notes)
+    return replace(
+        data, row_params=rows, params=dict(params or {}), notes=notes, counted=counted
+    )
 
 
 def _used_rows(model: Any, labels: Any) -> Any:
@@ -93,13 +106,6 @@ def rows_used(model: Any, frame: Any) -> Array:
     return _used_rows(model, np.arange(len(frame)))
 
 
-def init_keywords(model: Any) -> dict[str, Any]:
-    """The constructor's arguments that do not belong to rows."""
-    keywords = model._get_init_kwds()
-    kept = {k: keywords[k] for k in ("family", "loglike_method") if k in keywords}
-    return {**kept, "M": model.M} if hasattr(model, "M") else kept
-
-
 def fit_options(result: Any) -> dict[str, Any]:
     """What a result remembers of the arguments of its `fit`."""
     name, options = type(result.model).__name__, {}
@@ -108,6 +114,10 @@ def fit_options(result: Any) -> dict[str, Any]:
     elif name == "RLM":
         options = {k: result.fit_options[k] for k in ("scale_est", "conv")}
         options["cov"] = result.fit_options["cov"]
+    elif name == "MixedLM":
+        return {"reml": result.reml}
+    elif name == "GEE":
+        return {"cov_type": result.cov_type}
     settings = getattr(result, "mle_settings", None) or {}
     if settings.get("optimizer", "IRLS") != "IRLS":
         options["method"] = settings["optimizer"]
@@ -138,6 +148,9 @@ def fit_copy(model: Any, options: dict[str, Any]) -> Any:
     vars(twin).update(vars(model))
     if "family" in vars(model):
         twin.family = deepcopy(model.family)
+    if "cov_struct" in vars(model):
+        twin.cov_struct = copy(model.cov_struct)
+        twin.cov_struct.model, twin._fit_history = twin, deepcopy(model._fit_history)
     return twin.fit(**options)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -33,13 +32,20 @@ from .._estimable import (
 )
 from .._responses import FamilySampler, adjusted_residuals
 from .._thin import thin_columns, thin_directions
+from ._builder import (
+    CHECKED,
+    OF_CLASSES,
+    WITHOUT_CONSTANT,
+    Builder,
+    flat_params,
+    term_names,
+)
 from ._input import (
     DISCRETE,
     family_of,
     fit_copy,
     fit_options,
     has_log_mean_of_zeros,
-    init_keywords,
     model_of,
 )
 
@@ -61,10 +67,9 @@ class StatsmodelsTarget(BaseModelTarget):
     def __init__(self, estimator: Any, statistic: Any, data: Data, seed: int) -> None:
         super().__init__(data, seed)
         model = model_of(estimator)
-        self.kind, self.label = type(model), type(model).__name__
-        self.keywords = init_keywords(model)
+        self.build, self.label = Builder(model), type(model).__name__
         self.options = {} if model is estimator else fit_options(estimator)
-        if self.label in DISCRETE:
+        if self.label in (*DISCRETE, *OF_CLASSES):
             self.options["disp"] = 0
         self.options |= data.params
         self.fitted = fit_copy(model, self.options) if model is estimator else estimator
@@ -72,18 +77,31 @@ class StatsmodelsTarget(BaseModelTarget):
         self.family, self.counts = family_of(model), has_log_mean_of_zeros(model)
         errors = str(getattr(self.fitted, "cov_type", "")).lower()
         self.allows_dependence = errors.startswith(("cluster", "hac"))
-        if _has_frequencies(data):
+        if _has_frequencies(data) and not data.counted:
             text = (
-                "Each row is resampled as one observation, with its freq_weights. If "
-                "they count independent observations, repeat the rows instead."
+                "The freq_weights are not whole numbers, so each row is resampled as one "
+                "observation, with its weight."
             )
             self.notes += (Note(text),)
-        labelled = isinstance(self.fitted.params, pd.Series) and statistic is not None
+        if self.label == "MixedLM" and statistic is None:
+            text = (
+                "As in params, the random effects' variances are shares of the residuals'."
+            )
+            self.notes += (Note(text),)
+        if not self.build.has_converged(self.fitted):
+            raise ValueError(
+                f"The {self.label} has not converged on the full data. Fit it with another "
+                'method, such as "bfgs", or a larger maxiter, and pass that result.'
+            )
+        labelled = (
+            isinstance(self.fitted.params, pd.Series | pd.DataFrame)
+            and statistic is not None
+        )
         names = list(model.exog_names)[: data.X.shape[1]]
         self.columns = names if labelled else None
-        self.deficient = Design(data.X, data.weights, False).deficient
+        self.deficient = self._design(data, data.weights).deficient
 
-        params = np.asarray(self.fitted.params, dtype=float)
+        params = flat_params(self.fitted)
         with quietly():  # The user's own fit has already warned.
             own = self.fit(data, seed)
         if own.diverging is not None:
@@ -93,7 +111,7 @@ class StatsmodelsTarget(BaseModelTarget):
         self._check_reproduces(own.params, params)
         self.coefficients = own.coefficients
         if statistic is None:
-            self.names = unique_names([*names, "alpha"][: len(params)])
+            self.names = unique_names(term_names(self.fitted)[: len(params)])
             self.estimate = np.where(np.isnan(own.params), np.nan, params)
         else:
             self.name_statistic(apply_statistic(statistic, self.fitted, data))
@@ -131,13 +149,16 @@ class StatsmodelsTarget(BaseModelTarget):
         mass = self._row_weights(data)
         if self.family == "binomial" and _proportions(data)[mass > 0].mean() in (0, 1):
             raise NoEstimate("Every response is the same. Pass the response as strata=.")
-        design = Design(data.X, mass, False)
+        design = self._design(data, mass)
         columns = np.arange(data.X.shape[1])
         if design.deficient and self.statistic is None:
             columns = design.independent_columns()
         elif design.deficient and not self.deficient:
             raise NoEstimate("A column is constant or collinear in the resample.")
-        model = self._build(data, data.X[:, columns])
+        X = data.X[:, columns]
+        model = self.build(
+            data, X if self.columns is None else pd.DataFrame(X, columns=self.columns)
+        )
         try:
             result = model.fit(**self.options)
         except np.linalg.LinAlgError:
@@ -145,11 +166,25 @@ class StatsmodelsTarget(BaseModelTarget):
                 raise
             with quietly():  # Stop it early, to see where it was heading.
                 result = model.fit(**self.options | {"maxiter": 4})
-        found, free = np.asarray(result.params, dtype=float), design.null_direction
-        coefficients = np.concatenate([np.zeros(len(free)), found[len(columns) :]])
-        coefficients[columns] = found[: len(columns)]
+        if not self.build.has_converged(result):
+            raise NoEstimate(
+                f"The {self.label} did not converge. Pass fit() a larger maxiter, or "
+                "another method."
+            )
+        # Each equation has a coefficient for each column, and any other parameters follow.
+        found, free = (
+            np.atleast_2d(np.asarray(result.params, dtype=float).T),
+            design.null_direction,
+        )
+        coefficients = np.hstack(
+            [np.zeros((len(found), len(free))), found[:, len(columns) :]]
+        )
+        coefficients[:, columns] = found[:, : len(columns)]
         params = coefficients.copy()
-        params[np.flatnonzero(free)] = np.nan
+        params[:, np.flatnonzero(free)] = np.nan
+        if self.label in WITHOUT_CONSTANT and free.any():  # A threshold takes it up.
+            params[:, len(free) : len(free) + 1] = np.nan
+        params, coefficients = params.ravel(), coefficients.ravel()
         if not (separated := self._separated(data, mass, result)).any():
             return _Fit(result, params, coefficients)
         direction = diverging_direction(data.X, mass, False, separated)
@@ -157,16 +192,9 @@ class StatsmodelsTarget(BaseModelTarget):
         diverging[: len(free)] |= direction is not None and direction != 0
         return _Fit(result, params, coefficients, diverging)
 
-    def _build(self, data: Data, X: Array) -> Any:
-        kind, keywords = self.kind, {**deepcopy(self.keywords), **data.row_params}
-        if (weights := data.total_weights) is not None and self.label == "GLM":
-            keywords["var_weights"] = keywords["var_weights"] * weights
-        elif weights is not None:
-            from statsmodels.regression.linear_model import WLS
-
-            kind, keywords["weights"] = WLS, weights
-        exog = X if self.columns is None else pd.DataFrame(X, columns=self.columns)
-        return kind(data.y, exog, **keywords)
+    def _design(self, data: Data, weights: Array | None) -> Design:
+        X = data.X - data.X[0] if self.label in WITHOUT_CONSTANT else data.X
+        return Design(X, weights, False)
 
     def _separated(self, data: Data, mass: Array, fit: Any) -> Array:
         """The rows whose fitted mean goes to its bound. `fit` is a result, or the means."""
@@ -215,7 +243,9 @@ class StatsmodelsTarget(BaseModelTarget):
 
     @cached_property
     def _form(self) -> ModelForm | None:
-        data, family = self.data, self.keywords.get("family")
+        data, family = self.data, self.build.settings.get("family")
+        if self.label in CHECKED:
+            return None
         fit = Fits(self.coefficients[None, None])
         if self.label in ("OLS", "WLS"):
             linear = LinearForm(data.X, as_floats(data.y), data.weights, False)
@@ -254,23 +284,27 @@ class StatsmodelsTarget(BaseModelTarget):
         return adjusted_residuals(data, kind, fitted, form, self._predict, self.seed)
 
     def response_sampler(self, data: Data) -> Callable[[np.random.Generator], Any]:
-        if self.family is None or _has_frequencies(data):
+        if self.family is None or self.label in CHECKED or _has_frequencies(data):
             return super().response_sampler(data)
         weights = data.row_params.get("var_weights", data.weights)
         mean = np.asarray(self.fit(data, self.seed).result.predict())
         return FamilySampler(self.family, data.y, mean, weights, data.X.shape[1])
 
-    def dependence(self) -> Array:
+    def dependence(self) -> Array | None:
+        if self.label in CHECKED:
+            return None
         residuals = _proportions(self.data) - np.asarray(self.fitted.predict())
         return score_products(self.data.X, residuals[:, None])
 
     def thin_terms(self) -> Array:
-        data, params = self.data, np.asarray(self.fitted.params)
+        data, params = self.data, flat_params(self.fitted)
         columns = thin_columns(data.X, data.groups, None)
         thin = np.zeros(len(params), dtype=bool)
         thin[: data.X.shape[1]] = columns[1:] | columns[0] & (np.ptp(data.X, axis=0) == 0)
         if not thin.any() and data.groups is None and not self.deficient:
             thin[: data.X.shape[1]] = thin_directions(data.X)
+        if self.label == "MNLogit":
+            thin = np.resize(thin[: data.X.shape[1]], len(params))
         if self.statistic is None:
             return thin
         own = params[thin]  # A statistic's terms are known only if they show their source.
@@ -288,7 +322,7 @@ class StatsmodelsTarget(BaseModelTarget):
 
 
 def _has_frequencies(data: Data) -> bool:
-    return bool(np.any(data.row_params.get("freq_weights", 1) != 1))
+    return data.counted or bool(np.any(data.row_params.get("freq_weights", 1) != 1))
 
 
 def _proportions(data: Data) -> Array:

@@ -1,0 +1,103 @@
+"""The bootstrap of rows that each stand for a number of independent observations."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import Array
+from .._data.dataset import Data
+from .._notes import Note
+from .._resamples.batch import RowBatch, View
+from .._resamples.plan import JackknifeFactors, Plan, Principle
+from ..exceptions import ReliabilityWarning
+
+MOST = 2**53
+"""Beyond this, floats cannot count."""
+
+
+def as_counted(data: Data) -> Data:
+    """Raises unless the weights are whole numbers."""
+    if (counts := data.weights) is None:
+        raise ValueError(
+            "Frequency needs the number of times that each row occurs. Pass them as "
+            "sample_weight, or to a statsmodels GLM as freq_weights."
+        )
+    if (broken := np.flatnonzero(np.abs(counts - np.rint(counts)) > 1e-9)).size:
+        raise ValueError(
+            f"sample_weight holds {counts[broken[0]]:g}, but Frequency takes counts, which "
+            "are whole numbers. For sampling or precision weights, use the default scheme."
+        )
+    if not 2 <= counts.sum() <= MOST:
+        raise ValueError(
+            f"The counts add up to {counts.sum():g}. Pass from 2 to {MOST:.0e}."
+        )
+    return replace(data, weights=np.rint(counts), counted=True)
+
+
+class FrequencyPlan(Plan):
+    """New counts are multinomial, within each stratum."""
+
+    views = View.SUMS | View.WEIGHTS
+    repeats_rows, draws_counts = False, True
+
+    def __init__(self, data: Data, like_copies: bool) -> None:
+        super().__init__(data)
+        assert data.weights is not None
+        self.counts, present = data.weights.astype(np.int64), np.flatnonzero(data.weights)
+        strata = np.zeros(data.n, np.intp) if data.strata is None else data.strata
+        present = present[np.argsort(strata[present], kind="stable")]
+        self.strata = np.split(present, np.flatnonzero(np.diff(strata[present])) + 1)
+        self.n_units = int(self.counts.sum())
+        self.df = max(self.n_units - len(self.strata), 1)
+        self.label = f"bootstrap, {self.n_units:,} observations counted in {data.n:,} rows"
+        self.label += f" in {len(self.strata):,} strata" * (len(self.strata) > 1)
+        if not like_copies:
+            text = (
+                "This estimator does not take a weight of 2 for two copies of a row, so "
+                "the results are not those of the expanded table. Repeat the rows instead."
+            )
+            self.notes = (Note(text, ReliabilityWarning),)
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> RowBatch:
+        drawn = np.zeros((size, self.data.n))
+        for rows in self.strata:
+            total = self.counts[rows].sum()
+            drawn[:, rows] = rng.multinomial(total, self.counts[rows] / total, size)
+        return _Counts(self.data, drawn)
+
+    def jackknife(self, most: int, rng: np.random.Generator) -> Plan | None:
+        return _Thinned(self.data, self.counts, most) if most > 2 else None
+
+
+class _Thinned(Plan):
+    """A jackknife of random groups: each resample lacks about one observation in `size`."""
+
+    principle = Principle.LEAVE_OUT
+    views = FrequencyPlan.views
+    repeats_rows = False
+
+    def __init__(self, data: Data, counts: Array, size: int) -> None:
+        super().__init__(data)
+        self.counts, self.size = counts, size
+        factor = np.array([size - 1.0])
+        self.jackknife_factors = JackknifeFactors(np.zeros(size, np.intp), factor, factor)
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> RowBatch:
+        share = 1 - 1 / (self.size or 1)
+        return _Counts(
+            self.data, rng.binomial(self.counts, share, (size, self.data.n)) * 1.0
+        )
+
+
+class _Counts(RowBatch):
+    """To a kernel, which knows the data's own counts as weights, it shows their factors."""
+
+    def __init__(self, data: Data, drawn: Array) -> None:
+        super().__init__(data, len(drawn))
+        self.drawn = drawn
+
+    def resample(self, i: int) -> Data:
+        return replace(self.data.copy(), weights=self.drawn[i].copy())
+
+    def counts(self, part: slice) -> Array:
+        return self.drawn[part] / np.maximum(np.asarray(self.data.weights), 1)

@@ -1,0 +1,111 @@
+"""Models of classes, of durations and of groups, against refits built by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from helpers import bootstrap, drawn_rows
+from numpy.testing import assert_allclose
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+
+from skboot import BlockBootstrap
+from skboot.exceptions import ResampleWarning
+from skboot.inspection import MarginalEffects
+
+N = 180
+
+
+def table():
+    rng = np.random.default_rng(0)
+    group = rng.permutation(N) // 6
+    x, half, level = (
+        rng.normal(size=N),
+        rng.integers(2, size=N),
+        rng.normal(size=(30, 4))[group],
+    )
+    y = (
+        x * (1 + level[:, 1])
+        + level[:, 0]
+        + level[np.arange(N), 2 + half]
+        + rng.normal(size=N) / 2
+    )
+    return pd.DataFrame(
+        {
+            "x": x,
+            "y": y,
+            "half": half,
+            "grade": np.digitize(y, [-1, 1]),
+            "seen": rng.random(N) < 0.8,
+            "days": np.ceil(20 * rng.exponential(np.exp(-x / 2))),
+            "group": [f"g{g}" for g in group],
+        }
+    )
+
+
+FITS = {
+    "MNLogit": lambda d: smf.mnlogit("grade ~ x + half", d).fit(disp=0),
+    "OrderedModel": lambda d: OrderedModel(d.grade, d[["x", "half"]], distr="logit").fit(
+        method="bfgs", disp=0
+    ),
+    "PHReg": lambda d: smf.phreg(
+        "days ~ x", d, status=d.seen.to_numpy(), strata=d.half.to_numpy(), ties="efron"
+    ).fit(),
+    "GEE": lambda d: smf.gee(
+        "grade ~ x",
+        "group",
+        d,
+        exposure=1 + d.half,
+        family=sm.families.Poisson(),
+        cov_struct=sm.cov_struct.Exchangeable(),
+    ).fit(),
+    "MixedLM": lambda d: smf.mixedlm("y ~ x", d, re_formula="~x", groups="group").fit(
+        reml=False
+    ),
+    "MixedLM of components": lambda d: smf.mixedlm(
+        "y ~ x", d, re_formula="1", vc_formula={"h": "0 + C(half)"}, groups="group"
+    ).fit(),
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_replicates_equal_refits_in_workers_too(name):
+    d, grouped = table(), name.startswith(("GEE", "Mixed"))
+    result = FITS[name](d)
+    fit = bootstrap(result, 2, n_jobs=2).fit()
+    for values, rows in zip(
+        fit.replicates_, drawn_rows(N, 2, 0, fit={"groups": d.group} if grouped else {})
+    ):
+        resample = d.take(rows).reset_index(drop=True).assign(group=np.arange(N) // 6)
+        assert_allclose(
+            values, np.ravel(FITS[name](resample).params, "F"), rtol=1e-3, atol=1e-4
+        )
+    if isinstance(result.params, pd.Series):
+        assert list(fit.term_names_) == list(result.params.index)
+
+
+def test_the_effects_of_a_multinomial_logit_are_statsmodels_own():
+    result = FITS["MNLogit"](table())
+    assert list(bootstrap(result, 2).fit().term_names_[2:4]) == ["1: half", "2: Intercept"]
+    fit = bootstrap(result, 2, statistic=MarginalEffects("x")).fit()
+    assert_allclose(fit.estimate_, result.get_margeff().margeff[0], atol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:.*could not be estimated")
+def test_resamples_that_do_not_converge_are_counted():
+    d = table()[:40].assign(rare=np.arange(40) < 6)
+    d.loc[:5, "grade"] = [0, 1, 2, 0, 1, 2]
+    with pytest.warns(ResampleWarning, match="did not converge"):
+        fit = bootstrap(smf.mnlogit("grade ~ rare", d), 20).fit()
+    cells = [
+        d.take(rows).groupby(["rare", "grade"]).ngroups for rows in drawn_rows(40, 20, 0)
+    ]
+    assert fit.n_failed_ == sum(3 < count < 6 for count in cells) > 0
+
+
+def test_a_models_own_groups_stay_whole():
+    result = FITS["GEE"](table())
+    with pytest.raises(ValueError, match="cuts through"):
+        bootstrap(result).fit(groups=np.arange(N) % 9)
+    with pytest.raises(ValueError, match="not periods"):
+        BlockBootstrap(result).fit()
