@@ -204,11 +204,12 @@ class Summary:
 
     def _text_table(self) -> list[str]:
         labels, rows = self._cells(self._shown())
-        for spare in ("mc_error", "bias", *("n_valid",) * bool(self._facets)):
-            if spare in labels and not _fits(labels, rows):  # Names say more than it does.
-                at = labels.index(spare)
-                for cells in (labels, *(cells for _, cells in rows)):
-                    del cells[at]
+        spare = ["mc_error", "bias", "n_valid"][: 3 if self._facets else 2]
+        for count in range(len(spare) + 1):  # Whole names say more than these columns do.
+            brief = _without(spare[:count], labels, rows)
+            if _fits(*brief) or (count == len(spare) and self._facets):
+                labels, rows = brief
+                break
         rows = rows if _fits(labels, rows) else self._in_sections(rows)
         if len(self._frame) > MOST_ROWS:
             rows.insert(
@@ -244,6 +245,13 @@ class Summary:
                 shown.append((", ".join(map(str, last := outer)), []))
             shown.append((f"  {inner:{'.4g' if isinstance(inner, float) else ''}}", cells))
         return shown
+
+
+def _without(spare: list[str], labels: list[str], rows: Rows) -> tuple[list[str], Rows]:
+    kept = [j for j, label in enumerate(labels) if label not in spare]
+    return [labels[j] for j in kept], [
+        (name, [cells[j] for j in kept]) for name, cells in rows
+    ]
 
 
 def _widths(labels: list[str], rows: Rows) -> list[int]:

@@ -161,7 +161,8 @@ def test_a_regressor_can_model_the_noise_and_constant_noise_stays_constant():
         .predict(X)
     )
     # The mean size of a normal error is 0.8 of its standard deviation.
-    assert_allclose(np.diff(fit.predict_interval(X))[:, 0], 3.92 / 0.8 * sizes, rtol=0.08)
+    spread = np.hypot(sizes / 0.8, fit.predict(X, return_std=True)[1])
+    assert_allclose(np.diff(fit.predict_interval(X))[:, 0], 3.92 * spread, rtol=0.08)
     flat = ResidualBootstrapRegressor(noise_model="auto", **options).fit(
         X, normal(len(X), 2)
     )

@@ -41,10 +41,9 @@ def test_text_fits_80_columns_and_keeps_the_digits_that_matter(power, offset, le
     fit = BootstrapVariance(n_resamples=200, random_state=0).fit(frame)
     lines = str(fit.summary()).splitlines()
     assert max(map(len, lines)) <= 80
-    printed = next(
-        line for line in lines[6:] if len(line.split()) >= 7 and "estimate" not in line
-    )
-    assert abs(float(printed.split()[-7]) - x.mean()) < 0.01 * fit.std_error_[0]
+    width = len(lines[6].split())
+    printed = next(line for line in lines[7:] if len(line.split()) >= width)
+    assert abs(float(printed.split()[-width]) - x.mean()) < 0.01 * fit.std_error_[0]
 
 
 @pytest.mark.parametrize("name", ["<b>a_b & c</b>", r"\input{x} $5 #1 ~^ 100% [a] |"])

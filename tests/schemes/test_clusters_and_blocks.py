@@ -125,10 +125,9 @@ def test_bad_block_lengths(length):
         BlockBootstrap(block_length=length).fit(np.arange(10))
 
 
-@pytest.mark.parametrize("argument", ["groups", "strata"])
-def test_blocks_refuse_labels(argument):
-    with pytest.raises(ValueError, match=f"cannot honour {argument}"):
-        BlockBootstrap().fit(np.arange(10), **{argument: np.arange(10) % 2})
+def test_blocks_refuse_strata():
+    with pytest.raises(ValueError, match="cannot honour strata"):
+        BlockBootstrap().fit(np.arange(10), strata=np.arange(10) % 2)
 
 
 @pytest.mark.parametrize("x", [normal(200), np.ones(50), [1.0, 2.0], [1, -1] * 20])

@@ -41,7 +41,7 @@ FITS = {
         "events ~ x", d, family=Poisson(), exposure=d["time"], offset=d["w"] / 9
     ).fit(),
     "GLM, weights": lambda d: smf.glm(
-        "events ~ x", d, family=Poisson(), freq_weights=d["w"], var_weights=d["time"]
+        "events ~ x", d, family=Poisson(), freq_weights=d["w"] + 0.5, var_weights=d["time"]
     ).fit(),
     "GLM, trials": lambda d: smf.glm("events + w ~ x", d, family=Binomial()).fit(),
     "GLM, link": lambda d: smf.glm(
@@ -159,8 +159,8 @@ def test_a_statistic_sees_the_terms_by_name():
     ("wrapper", "message"),
     [
         (
-            lambda: BootstrapVariance(smf.mixedlm("y ~ x", FRAME, groups="g")),
-            "MixedLM is not",
+            lambda: BootstrapVariance(smf.glsar("y ~ x", FRAME)),
+            "GLSAR is not",
         ),
         (
             lambda: BootstrapVariance(sm.GLS(FRAME["y"], design(FRAME))),
