@@ -28,7 +28,7 @@ from .schemes._block_length import optimal_block_length
 
 _keep_moved_modules()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AutoregressiveBootstrap",

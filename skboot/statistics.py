@@ -16,7 +16,8 @@ __all__ = ["Quantile", "TrimmedMean", "UStatistic", "Vectorized"]
 class Quantile:
     """The quantile of each column, interpolated as `numpy.quantile` does.
 
-    With weights it is the value at which the cumulative weight passes `q`.
+    With weights it is the value at which the cumulative weight passes `q`. Counts, under
+    `Frequency`, give the quantile of the repeated rows.
 
     Parameters
     ----------

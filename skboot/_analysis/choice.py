@@ -2,7 +2,7 @@
 
 Nothing else chooses an interval. Plans and forms state facts about themselves, and the
 rule here depends on those alone: never on the engine, the workers or the clock. It is
-tabled in docs/intervals.md, and checked by examples/benchmarks/coverage.py.
+tabled in docs/methods.md, and checked by examples/benchmarks/coverage.py.
 """
 
 from dataclasses import dataclass, replace

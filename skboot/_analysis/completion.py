@@ -109,7 +109,7 @@ def _degrees_of_freedom(target: Target, plan: Plan) -> Array | float:
 def _withheld(target: Target, plan: Plan) -> Array | None:
     if plan.pools_errors or plan.draws_counts or plan.n_units < LEAST_UNITS:
         return None
-    thin = target.thin_terms() & ~np.isnan(target.estimate)
+    thin = (target.thin_terms() | target.known_thin) & ~np.isnan(target.estimate)
     return thin if thin.any() else None
 
 

@@ -67,6 +67,7 @@ class Analysis:
             own.facets,
             own.curve,
             own.null,
+            own.one_unit,
         )
         defaults = (
             replace(self.defaults, bounds=(0.0, 1.0)) if own.of_shares else self.defaults

@@ -9,7 +9,7 @@ import pandas as pd
 from .._checks import Array
 from .._notes import Note
 from ..exceptions import ReliabilityWarning
-from .containers import Samples, indexable, n_rows
+from .containers import Samples, indexable, n_rows, with_order
 from .dataset import Data
 from .numbers import check_numbers
 from .terms import unique_names
@@ -161,7 +161,7 @@ def subgroup_codes(labels: Any, name: str, n: int) -> tuple[Array, tuple[str, ..
         [labels[own] for own in labels.columns] if hasattr(labels, "columns") else [labels]
     )
     ranks, names = [], []
-    for column in columns:
+    for column in map(with_order, columns):
         _codes(column, name, n)
         ordered = isinstance(getattr(column, "dtype", None), pd.CategoricalDtype)
         values = pd.Series(column if ordered else _per_row(column, name, n))

@@ -76,6 +76,13 @@ def is_pandas(values: Any) -> bool:
     return isinstance(values, pd.DataFrame | pd.Series)
 
 
+def with_order(labels: Any) -> Any:
+    """A polars Enum as an ordered categorical. Other labels stay as they are."""
+    if type(getattr(labels, "dtype", None)).__name__ != "Enum":
+        return labels
+    return pd.Categorical(labels.to_list(), list(labels.dtype.categories), ordered=True)
+
+
 def has_row_numbers(values: Any) -> bool:
     """Whether it has an index that seems only to number the rows."""
     return (

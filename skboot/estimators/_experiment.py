@@ -13,12 +13,14 @@ from .._checks import Array, check_choice, unknown_name
 from .._data.arguments import make_data, misalignment_notes, subgroup_codes
 from .._data.containers import Samples, n_rows, take_rows
 from .._data.dataset import Data
-from .._data.numbers import check_numbers, column_names
+from .._data.numbers import check_numbers, column_names, is_whole
 from .._data.terms import Terms, name_of, unique_names
 from .._forms.statistics.base import Statistic
+from .._notes import Note
 from .._process import leaves_process_unchanged
 from .._resamples.seeds import check_seed, model_seed
 from .._resamples.stack import Arrays
+from ..exceptions import ReliabilityWarning
 from ..inference._derived import combine, transformed
 from ..inference._distribution import Distribution
 from ..inference._inference import Inference
@@ -28,6 +30,12 @@ from ..targets import Target, built_in_for, make_target
 from ..targets._function import weight_parameter
 
 _CONTRASTS = {"difference": "{} - {}", "ratio": "{} / {}", "lift": "{} / {} - 1"}
+_LIKE_COUNTS = Note(
+    "The weights look like counts, but each row was taken for one observation. For "
+    "counts, use BootstrapVariance(scheme=Frequency()) on Samples, and then contrast or "
+    "apply.",
+    ReliabilityWarning,
+)
 
 
 @leaves_process_unchanged
@@ -107,6 +115,9 @@ def compare_samples(
     base = 0 if baseline is None else _position(baseline, arms)
     data = _by_arm(whole, codes, arms)
     data.notes += misalignment_notes(getattr(X, "index", None), {"by": by})
+    weights = np.ones(1) if whole.weights is None else whole.weights
+    if whole.n < 100 and weights.mean() >= 10 and is_whole(weights):
+        data.notes += (_LIKE_COUNTS,)
     target, quantities = _target(statistic, whole, data, model_seed(seed))
     analysis = analyse(target, Independent(), options, seed)
     what = quantities[0] if len(quantities) == 1 else target.label
@@ -141,6 +152,10 @@ def _by_arm(whole: Data, codes: Array, arms: tuple[str, ...]) -> Data:
                 "paired differences."
             )
     for arm, rows in zip(arms, members):
+        if whole.weights is not None and not whole.weights[rows].any():
+            raise ValueError(
+                f"Every sample_weight in the arm {arm!r} is zero. Drop its rows."
+            )
         if len(rows) < 2 or (whole.groups is not None and np.ptp(whole.groups[rows]) == 0):
             unit = "row" if whole.groups is None else "group"
             raise ValueError(

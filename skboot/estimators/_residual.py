@@ -245,7 +245,10 @@ class ResidualBootstrapRegressor(RegressorMixin, BaseResampler):
         target = self._target(data, model_seed(seed))
         found = dict(zip(target.names, target.estimate))
         again = np.array([found.get(name, np.inf) for name in self.term_names_])
-        again = np.exp(again) if target.presentation.exponentiate else again
+        if target.presentation.exponentiate:
+            raise ValueError(
+                "test restricts the coefficients themselves. Fit without exponentiate=True."
+            )
         same = np.allclose(again, self.estimate_, rtol=1e-6, atol=0, equal_nan=True)
         if not same:
             raise ValueError(

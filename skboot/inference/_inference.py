@@ -73,6 +73,7 @@ class Description:
     """How to draw the terms, if they are the values of a curve."""
     null: float | None = 0.0
     """The terms' value if there is no effect. None if nothing is natural to test."""
+    one_unit: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._checks import Array
 from .._data.dataset import Data
+from .._data.rarity import FEW, count_units
 from .._data.tables import InputTable
 from .._data.terms import OfResample
 from ._models import Inspected
@@ -24,6 +25,8 @@ class Effect(NamedTuple):
     low: pd.Series | None = None
     step: Array | None = None
     """NaN for a row that does not count."""
+    levels: tuple[Array, ...] = ()
+    """The rows of each level that it is of. Without them, a resample cannot estimate it."""
 
     def at(self, model: Inspected, table: InputTable, rows: Array) -> Array:
         """Its values in the fit to all the data: (rows, outputs)."""
@@ -73,6 +76,7 @@ class AverageEffects(OfResample):
         n, count = model.data.n, sum(1 + (e.low is not None) for e in effects)
         full = np.array([effect.at(model, table, np.arange(n)) for effect in effects])
         self.full, self.counts = np.nan_to_num(full), ~np.isnan(full[..., 0])
+        self.levels = [effect.levels for effect in effects]
         order = np.random.default_rng(0).permutation(n)
         most = max(FEWEST_ROWS, MOST_PREDICTIONS // count)
         # An effect that few rows count for brings its own.
@@ -91,7 +95,16 @@ class AverageEffects(OfResample):
         means = _mean(self.full, self.counts, mass) + _mean(
             change, self.counts[:, rows], mass[rows]
         )
+        means[[not all(mass[rows].any() for rows in own) for own in self.levels]] = np.nan
         return means.T.ravel()
+
+    def thin(self, data: Data) -> Array:
+        """A mask of the terms whose levels rest on a few units."""
+        each = [
+            any(count_units(rows, data.groups) <= FEW for rows in own)
+            for own in self.levels
+        ]
+        return np.tile(each, self.full.shape[2])
 
 
 def _mean(values: Array, counts: Array, mass: Array) -> Array:

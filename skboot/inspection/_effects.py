@@ -8,19 +8,16 @@ from scipy.stats.mstats import mquantiles
 
 from .._checks import Array, check_integer, is_integer, listing, unknown_name
 from .._data.dataset import Data
-from .._data.numbers import as_floats, check_numbers, finite
+from .._data.numbers import check_numbers
 from .._data.tables import InputTable
 from .._notes import Note
 from ..report._curve import Curve
 from ..report._summary import Facets
 from ..targets._statistic import ModelStatistic, Presentation, Reading
 from ._averages import AverageEffects, Effect
+from ._columns import TINY, WIDE, InputColumn, level_name
 from ._models import Inspected
 from ._predictions import by_output
-
-MOST_LEVELS = 100
-TINY, WIDE = 1e-5, 0.5
-"""How far a column is moved each way for a slope, in standard deviations."""
 
 
 class MarginalEffects(ModelStatistic):
@@ -57,19 +54,23 @@ class MarginalEffects(ModelStatistic):
         model = Inspected.of(fitted, data)
         table = model.inputs("MarginalEffects")
         if self.features is None:
-            columns = [j for j in range(len(table.names)) if model.uses(table, j)]
+            used = (j for j in range(len(table.names)) if model.uses(table, j))
+            columns = [InputColumn(model, table, j) for j in used]
         else:
-            columns = table.positions(self.features)
+            columns = [_named(model, table, j) for j in table.positions(self.features)]
         effects, labels, coarse = [], [], []
-        for j in columns:
-            name = table.names[j]
-            if _has_levels(model, table, j):
-                (first, baseline), *others = _levels(table, j).items()
-                effects += [Effect(j, values, baseline) for _, values in others]
+        for column in columns:
+            name = column.name
+            if column.has_levels():
+                (first, base), *others = column.levels().items()
+                effects += [
+                    own._replace(low=base.high, levels=own.levels + base.levels)
+                    for _, own in others
+                ]
                 labels += [f"{name}[{level} - {first}]" for level, _ in others]
                 continue
-            smooth = _is_smooth(model, table, j)
-            effects.append(_slope(table, j, TINY if smooth else WIDE))
+            smooth = column.is_smooth()
+            effects.append(column.slope(TINY if smooth else WIDE))
             labels.append(name)
             coarse += [name] * (not smooth)
         if not effects:
@@ -80,8 +81,9 @@ class MarginalEffects(ModelStatistic):
         )
         return Reading(
             Presentation(f"marginal effects on the {model.quantity}"),
-            AverageEffects(model, table, effects),
+            averages := AverageEffects(model, table, effects),
             by_output(model.outputs, labels),
+            averages.thin(data),
             notes=(Note(text),) if coarse else (),
         )
 
@@ -120,20 +122,22 @@ class PartialDependence(ModelStatistic):
     def _reading(self, fitted: Any, data: Data) -> Reading:
         model = Inspected.of(fitted, data)
         table = model.inputs("PartialDependence")
-        j = table.position(self.feature)
-        name, outputs, curve = table.names[j], model.outputs, None
+        column = _named(model, table, table.position(self.feature))
+        name, outputs, curve = column.name, model.outputs, None
         points: list[Any]
-        if _has_levels(model, table, j):
-            levels = _levels(table, j)
+        if column.has_levels():
+            levels = column.levels()
             given = self.grid is not None and not is_integer(self.grid)
-            points = labels = [*map(str, self.grid if given else levels)]
+            points = labels = [*map(level_name, self.grid if given else levels)]
             if unknown := [label for label in labels if label not in levels]:
                 raise unknown_name(f"level of {name!r} called", unknown[0], levels)
-            effects = [Effect(j, levels[label]) for label in labels]
+            effects = [levels[label] for label in labels]
         else:
-            points = _grid(_numbers(table, j), self.grid).tolist()
+            points = _grid(column.numbers, self.grid).tolist()
             labels = _distinct_texts(points)
-            effects = [Effect(j, pd.Series(np.full(data.n, point))) for point in points]
+            effects = [
+                Effect(column.j, pd.Series(np.full(data.n, point))) for point in points
+            ]
             lines = tuple(output for output in outputs for _ in points)
             quantity = model.quantity[0].upper() + model.quantity[1:]
             curve = Curve(tuple(points * len(outputs)), lines, name, quantity)
@@ -143,68 +147,20 @@ class PartialDependence(ModelStatistic):
         what = f"partial dependence of the {model.quantity}"
         return Reading(
             Presentation(what, None, of_shares=model.of_shares, facets=facets, curve=curve),
-            AverageEffects(model, table, effects),
+            averages := AverageEffects(model, table, effects),
             by_output(outputs, [f"{name}={label}" for label in labels]),
+            averages.thin(data),
         )
 
 
-def _has_levels(model: Inspected, table: InputTable, j: int) -> bool:
-    kind = table.column(j).dtype.kind
-    if kind in "mM":
+def _named(model: Inspected, table: InputTable, j: int) -> InputColumn:
+    column = InputColumn(model, table, j)
+    if not model.uses(table, j):
         raise ValueError(
-            f"The column {table.names[j]!r} holds dates or durations, which have no unit. "
-            "Turn it into numbers before the pipeline, or name the other columns."
+            f"The column {column.name!r} does not vary, or never reaches the model. Name "
+            "one that the model uses."
         )
-    return kind not in "iuf" or model.encodes(table, j)
-
-
-def _levels(table: InputTable, j: int) -> dict[str, pd.Series]:
-    """In sorted order, or a categorical's own: a column that holds each in every row."""
-    column = table.column(j)
-    codes, levels = pd.factorize(column, sort=True)
-    if not 0 < len(levels) <= MOST_LEVELS:
-        raise ValueError(
-            f"The column {table.names[j]!r} has {len(levels):,} levels, and the limit is "
-            f"from 1 to {MOST_LEVELS}. Name the other columns, or merge its levels first."
-        )
-    rows = (np.full(len(codes), np.argmax(codes == code)) for code in range(len(levels)))
-    whole = (int(v) if isinstance(v, float) and v.is_integer() else v for v in levels)
-    return {str(level): column.take(own) for level, own in zip(whole, rows)}
-
-
-def _numbers(table: InputTable, j: int) -> Array:
-    x = finite(as_floats(table.column(j))[:, 0])
-    if len(np.unique(x[~np.isnan(x)])) < 2:
-        raise ValueError(
-            f"The column {table.names[j]!r} does not vary, so the data cannot show its "
-            "effect. Leave it out."
-        )
-    return x
-
-
-def _slope(table: InputTable, j: int, reach: float) -> Effect:
-    """Each row moves up and down, but not beyond the column's range."""
-    x = _numbers(table, j)
-    distinct, step = np.unique(x[~np.isnan(x)]), reach * np.nanstd(x)
-    if reach == WIDE:  # It must get as far as the next value.
-        step = max(step, np.median(np.diff(distinct)))
-    high, low = np.minimum(x + step, distinct[-1]), np.maximum(x - step, distinct[0])
-    return Effect(j, pd.Series(high), pd.Series(low), high - low)
-
-
-def _is_smooth(model: Inspected, table: InputTable, j: int) -> bool:
-    """Whether two tiny steps give the same slopes, and not far less than a wide one."""
-    rows = np.flatnonzero(table.column(j).notna())
-    rows = rows[:: 1 + len(rows) // 500]
-    tiny, small, wide = (
-        np.nan_to_num(_slope(table, j, reach).at(model, table, rows))
-        for reach in (TINY, 10 * TINY, WIDE)
-    )
-    size = np.abs(tiny).mean()
-    # A model that ignores the column may use it in a resample, and in steps.
-    return bool(
-        np.abs(tiny - small).mean() < 0.05 * size and size > 0.5 * np.abs(wide).mean()
-    )
+    return column
 
 
 def _grid(x: Array, grid: Any) -> Array:

@@ -19,6 +19,7 @@ from ..model_selection._cross_validation import CrossValidation
 from ..model_selection._partitions import CrossFits
 from ..model_selection._scoring import is_several
 from ..targets import is_statsmodels, make_target
+from ..targets._statistic import Presentation
 from ._statsmodels_estimator import as_estimator
 
 
@@ -132,7 +133,12 @@ class BootstrapImportance(BaseResampler):
         drops = combine(
             scores.replication, np.c_[np.ones(len(columns)), -np.eye(len(columns))]
         )
-        analysis = replace(scores, names=tuple(labels), replication=drops)
+        analysis = replace(
+            scores,
+            names=tuple(labels),
+            replication=drops,
+            presentation=Presentation(one_unit=True),
+        )
         what = scoring if isinstance(scoring, str) else "the score"
         title = f"BootstrapImportance: the fall in {what} when a column is shuffled"
         self.distribution_ = Distribution(analysis.inference(title))

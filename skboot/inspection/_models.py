@@ -54,14 +54,15 @@ class Inspected:
         """What the last step is given for these inputs."""
         raise NotImplementedError
 
-    def encodes(self, table: InputTable, j: int) -> bool:
-        """Whether it takes this column of numbers for labels."""
-        raise NotImplementedError
+    def missing_codes(self) -> list[float]:
+        """The numbers that some step takes for missing values."""
+        return []
 
     def uses(self, table: InputTable, j: int) -> bool:
         """Whether the column reaches the model: moving its values changes the design."""
         column = table.column(j)
-        codes = pd.factorize(column, use_na_sentinel=False)[0]
+        keys = column.astype(str) if column.dtype == object else column
+        codes = pd.factorize(keys, use_na_sentinel=False)[0]
         rows = np.unique(codes, return_index=True)[1]  # One for each value.
         if len(rows) < 2:
             return False
@@ -130,27 +131,10 @@ class _ScikitLearn(Inspected):
     def design(self, X: Any) -> Any:
         return transform(self.steps, X)
 
-    def encodes(self, table: InputTable, j: int) -> bool:
-        """Then some step knows its levels, and knows no value between them."""
-        column = table.column(j)
-        marks = getattr(self.last, "is_categorical_", None)
-        if marks is not None and not self.steps:
-            return bool(marks[j])
-        values = set(column.dropna().unique())
+    def missing_codes(self) -> list[float]:
         parts = [own for _, own in counterparts(self.fitted, self.fitted)]
-        known = [levels for own in parts for levels in getattr(own, "categories_", ())]
-        if not any(set(levels) >= values for levels in known):
-            return False
-        # Another column may have the same values. An encoder takes two new ones alike.
-        rows = np.flatnonzero(column.notna())[:20]
-        start = column.take(rows).astype(float)
-        with suppress(Exception), quietly():
-            a, b, c = (
-                as_floats(self.design(table.stacked(rows, [(j, start + step)])))
-                for step in (0, 1e-3, 2e-3)
-            )
-            return np.array_equal(b, c, True) and not np.array_equal(a, b, True)
-        return True
+        codes = [getattr(own, "missing_values", None) for own in parts]
+        return [code for code in codes if isinstance(code, int | float)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +158,8 @@ class _Statsmodels(Inspected):
         self.quantity = f"probability of {name}" if self.of_shares else f"predicted {name}"
         self.outputs, self.names = [""], list(model.exog_names)[: data.X.shape[1]]
         label = type(model).__name__
+        if hasattr(model, "formula") and label != "PHReg":
+            self._check_formula()
         if label == "PHReg":
             raise ValueError(
                 "A PHReg predicts no mean. For its hazard ratios, use "
@@ -190,6 +176,17 @@ class _Statsmodels(Inspected):
                 "probability",
                 [*map(str, classes)],
             )
+
+    def _check_formula(self) -> None:
+        """Each row's design must follow from that row alone."""
+        with suppress(Exception), quietly():
+            if np.allclose(self.design(self.inputs("").frame[:2]), self.data.X[:2]):
+                return
+        raise ValueError(
+            "The formula gives some of the rows another design than it gives them among "
+            "all, as x - x.mean() does. Use center() or standardize(), and the data's own "
+            "columns."
+        )
 
     def inputs(self, user: str) -> InputTable:
         model = self.fitted.model
@@ -216,11 +213,3 @@ class _Statsmodels(Inspected):
         if plain and set(self.names) <= set(X):
             X = X[self.names]  # Its own predict would go by position.
         return as_floats(self.fitted._transform_predict_exog(X)[0])
-
-    def encodes(self, table: InputTable, j: int) -> bool:
-        with suppress(Exception), quietly():
-            rows = np.argsort(table.column(j).to_numpy())[:1]
-            moved = table.column(j).take(rows) + 1e-9 + 1e-6 * table.column(j).std()
-            design = self.design(table.stacked(rows, [(j, moved)]))
-            return not (len(design) and np.isfinite(design).all())
-        return True

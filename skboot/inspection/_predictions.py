@@ -10,6 +10,8 @@ from .._checks import Array
 from .._data.containers import indexable, is_pandas, n_rows
 from .._data.dataset import Data
 from .._data.terms import label_of, unique_names
+from .._notes import Note
+from ..targets import is_statsmodels
 from ..targets._statistic import ModelStatistic, Presentation, Reading
 from ._models import Inspected, Predict
 
@@ -47,9 +49,15 @@ class Predictions(ModelStatistic):
         if is_pandas(X) and np.ndim(X) < np.ndim(data.X):  # A row of a data frame.
             X = X.to_frame().T.infer_objects()
         labels = [*map(label_of, X.index if is_pandas(X) else range(n_rows(X)))]
-        presentation = Presentation(model.quantity, None, of_shares=model.of_shares)
+        presentation = Presentation(
+            model.quantity, None, of_shares=model.of_shares, one_unit=True
+        )
+        shifted = is_statsmodels(fitted) and {"offset", "exposure"} & {*data.row_params}
+        notes = (Note("These are for an exposure of 1, and an offset of 0."),) * bool(
+            shifted
+        )
         names = by_output(model.outputs, labels)
-        return Reading(presentation, partial(_flat, model.predictor(X)), names)
+        return Reading(presentation, partial(_flat, model.predictor(X)), names, notes=notes)
 
 
 def by_output(outputs: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:

@@ -14,6 +14,8 @@ LARGEST = 30
 
 
 class _IntervalRows(Display):
+    _one_unit = False
+
     def __init__(
         self,
         names: Sequence[str],
@@ -32,7 +34,7 @@ class _IntervalRows(Display):
         return 6.4 + 0.075 * longest, 1.0 + 0.24 * max(len(self.names), 2)
 
     def _is_uneven(self) -> bool:
-        if np.isinf(self.std_error).any():
+        if self._one_unit or np.isinf(self.std_error).any():
             return False
         reach = np.fmax(np.abs(self.estimate), self.std_error)[self.std_error > 0]
         return len(reach) > 1 and bool(reach.max() >= 50 * np.quantile(reach, 0.25))
@@ -97,7 +99,9 @@ def _use_ratio_axis(ax: Any, values: Array) -> None:
     if known.max() < 1000 * known.min():
         narrow = known.max() < 5 * known.min()
         ax.xaxis.set_major_locator(
-            ticker.MaxNLocator(6) if narrow else ticker.LogLocator(subs=(1, 2, 5))
+            ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+            if narrow
+            else ticker.LogLocator(subs=(1, 2, 5))
         )
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_locator(ticker.NullLocator())
@@ -157,9 +161,11 @@ class ForestDisplay(_IntervalRows):
             rows = np.argsort(-np.nan_to_num(sizes), kind="stable")[:LARGEST]
         numbers = (own[rows] for own in (result.estimate, lower, upper, result.std_error))
         estimate, lower, upper, error = numbers
-        return cls(
+        display = cls(
             result.term_names[rows].tolist(), estimate, lower, upper, error, label, null
-        ).plot(ax)
+        )
+        display._one_unit = inference.description.one_unit
+        return display.plot(ax)
 
 
 class CandidatesDisplay(_IntervalRows):
@@ -173,6 +179,8 @@ class CandidatesDisplay(_IntervalRows):
     table : DataFrame
         From `Comparison.to_frame`.
     """
+
+    _one_unit = True
 
     def __init__(self, table: Any) -> None:
         table = table.sort_values("estimate", ascending=False, kind="stable")
@@ -192,9 +200,6 @@ class CandidatesDisplay(_IntervalRows):
     def from_comparison(cls, comparison: Any, *, ax: Any = None) -> Self:
         """Plot the result of `compare_candidates`."""
         return cls(comparison.to_frame()).plot(ax)
-
-    def _is_uneven(self) -> bool:
-        return False
 
     def _beside(self, row: int) -> str:
         score, error, wins = self.table.iloc[row][["estimate", "std_error", "wins"]]

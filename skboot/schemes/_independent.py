@@ -42,7 +42,7 @@ class Frequency(Independent):
     The rows are never expanded, so the cost does not depend on the counts. Every step of a
     model must accept ``sample_weight``, and a function must have a parameter named
     ``sample_weight`` or ``weights``. With ``groups``, whole clusters are drawn as usual.
-    A statsmodels GLM's ``freq_weights`` are taken for counts with no need of this scheme.
+    The default scheme already takes a statsmodels GLM's ``freq_weights`` for counts.
 
     Examples
     --------

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array, listing
+from .._data.containers import with_order
 from .._data.dataset import Data
 from .._notes import Symptom
 from .._process import quietly
@@ -25,7 +26,10 @@ from ._units import UnitBatch, UnitCountBatch, Units
 def in_time_order(data: Data, groups: Any) -> Data:
     """The same data, with each row's group code being its period's place in time."""
     assert data.groups is not None
-    labels, kind = pd.Index(list(data.unit_labels)), getattr(groups, "dtype", None)
+    labels, kind = (
+        pd.Index(list(data.unit_labels)),
+        getattr(with_order(groups), "dtype", None),
+    )
     if isinstance(kind, pd.CategoricalDtype) and kind.ordered:
         times = kind.categories.get_indexer(labels)
     else:
@@ -37,12 +41,15 @@ def in_time_order(data: Data, groups: Any) -> Data:
 
 def _as_times(labels: pd.Index) -> Any:
     """Text sorts "10" before "9", so it is read as numbers or as ISO dates."""
-    with suppress(ValueError):
+    if labels.str.fullmatch(r"0|-?[1-9]\d*").all():
         return pd.to_numeric(labels)
-    with suppress(ValueError), quietly():
-        return pd.to_datetime(labels, format="ISO8601")
+    if labels.str.match(r"\d{4}-\d\d").all():
+        with suppress(ValueError), quietly():
+            return pd.to_datetime(labels, format="ISO8601")
     numbers = [[*map(int, re.findall(r"\d+", label))] for label in labels]
     alike = len({re.sub(r"\d+", "0", label) for label in labels}) == 1
+    # So many bare digits may be a month and then a year.
+    alike = alike and not labels.str.fullmatch(r"\d{6,}").any()
     if alike and all(len(own) == 1 or own[0] >= 1000 for own in numbers):
         return np.argsort(np.lexsort(np.transpose(numbers)[::-1]))
     raise ValueError(

@@ -3,8 +3,9 @@
 This package is internal: import public names from `skboot` and its listed modules.
 """
 
-from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from .._data.arguments import make_data
 from .._data.dataset import Data
@@ -41,6 +42,10 @@ def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target
         raise TypeError(
             f"statistic={statistic!r} is not allowed. Pass a function, the name of an "
             "attribute or of a built-in statistic, or None."
+        )
+    if isinstance(statistic, type) and issubclass(statistic, ModelStatistic):
+        raise TypeError(
+            f"statistic is a class. Pass an instance: {statistic.__name__}(...)."
         )
     is_model = is_statsmodels(estimator) or hasattr(estimator, "fit")
     misplaced = (
@@ -88,10 +93,8 @@ def built_in_for(estimator: Any, data: Data) -> Statistic | None:
     if isinstance(estimator, Statistic):
         return estimator
     if isinstance(estimator, Quantile):
-        q = estimator.q
-        return (
-            SeveralQuantiles(tuple(q)) if isinstance(q, Sequence) else QuantileStatistic(q)
-        )
+        q = np.ravel(estimator.q).tolist()
+        return SeveralQuantiles(tuple(q)) if q[1:] else QuantileStatistic(q[0])
     if isinstance(estimator, TrimmedMean):
         return TrimmedStatistic(estimator.p)
     if isinstance(estimator, str):

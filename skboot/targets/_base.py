@@ -80,6 +80,8 @@ class Target(Computable):
     missing_hint = ""
     """Why some resamples may lack a term. The scheme's remedy follows it."""
     presentation = Presentation()
+    known_thin: Array | bool = False
+    """Terms to add to `thin_terms`."""
     statistic: Any = None
     """What reads the fit, if anything does."""
     keeps_infinity = True
@@ -316,6 +318,7 @@ class BaseModelTarget(Target):
             reading.original_units,
         )
         self.notes, self._given_names = self.notes + reading.notes, reading.names
+        self.known_thin = False if reading.thin is None else reading.thin
         return reading.statistic
 
     def name_statistic(self, value: Any) -> None:

@@ -48,6 +48,12 @@ class BuiltInTarget(Target):
         columns, samples = _check_columns(data, who), data.samples
         pairs = len(samples) > 1 and all(np.shape(own)[1:] == (2,) for own in samples)
         if isinstance(built_in, Ratio) and pairs:
+            each = {tuple(column_names(own)) for own in samples}
+            if any(own[::-1] in each - {own} for own in each):
+                raise ValueError(
+                    "The samples have the same columns in another order. Put the "
+                    "numerator first in each."
+                )
             names = [f"ratio({name})" for name in data.X.names]
         else:
             names = built_in.terms(columns)

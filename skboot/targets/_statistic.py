@@ -8,6 +8,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from .._checks import Array
 from .._data.dataset import Data
 from .._data.terms import OfResample
 from .._notes import Note
@@ -26,6 +27,8 @@ class Presentation:
     """Whether they are shown so. Intervals are made before that."""
     of_shares: bool = False
     """Whether they lie between 0 and 1."""
+    one_unit: bool = False
+    """Whether they can be compared on one axis, however their sizes differ."""
     facets: Facets = ()
     curve: Curve | None = None
 
@@ -39,6 +42,8 @@ class Reading:
     """None for the coefficients, which the target reads itself."""
     names: tuple[str, ...] = ()
     """Of the values that `statistic` gives."""
+    thin: Array | None = None
+    """A mask of those that are known to rest on a few units."""
     original_units: bool = False
     notes: tuple[Note, ...] = ()
 

@@ -142,3 +142,12 @@ def test_the_quantiles_of_many_rows_are_drawn_with_their_correlation():
 def test_bad_input_is_named(by, options, message):
     with pytest.raises(ValueError, match=message):
         compare_samples(np.arange(20.0) - 12, list(by), **options)
+
+
+def test_a_baseline_with_no_events_gives_an_infinite_ratio():
+    events = np.r_[np.arange(150) < 2, np.arange(150) < 9]
+    result = compare_samples(
+        events, np.arange(300) // 150, contrast="ratio", n_resamples=200, random_state=0
+    )
+    assert np.nanmin(result.replicates) >= 0
+    assert np.isposinf(result.replicates[:, 2]).any()

@@ -13,9 +13,14 @@ from numpy.testing import assert_allclose
 from scipy import special
 from sklearn import preprocessing as steps
 from sklearn.base import clone
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.decomposition import PCA
-from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from sklearn.ensemble import (
+    HistGradientBoostingClassifier,
+    HistGradientBoostingRegressor,
+    RandomForestClassifier,
+)
 from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.impute import SimpleImputer
 from sklearn.inspection import partial_dependence
@@ -233,7 +238,7 @@ def test_each_can_be_cloned_and_pickled_and_has_its_plot():
     [
         (pipeline(), MarginalEffects(["Dose"]), "no column 'Dose'. Did you mean 'dose'"),
         (pipeline(), PartialDependence("ward", ["nort"]), "Did you mean 'north'"),
-        (pipeline(), MarginalEffects("note"), "400 levels"),
+        (pipeline(), MarginalEffects("note"), "never reaches the model"),
         (
             pipeline(make_pipeline(steps.StandardScaler(), PCA())),
             Coefficients(),
@@ -252,3 +257,66 @@ def test_each_can_be_cloned_and_pickled_and_has_its_plot():
 def test_bad_input_is_named(model, statistic, message):
     with pytest.raises((TypeError, ValueError), match=message):
         bootstrap(model, 2, statistic=statistic).fit(*patients())
+
+
+@pytest.mark.filterwarnings("ignore::skboot.exceptions.SkbootWarning")
+def test_codes_are_found_inside_any_model():
+    X, y = patients()
+    X, columns = (
+        X[["age", "stage"]],
+        make_column_transformer(
+            (steps.OneHotEncoder(handle_unknown="ignore"), ["stage"]),
+            remainder="passthrough",
+        ),
+    )
+    for model in (
+        CalibratedClassifierCV(make_pipeline(columns, LogisticRegression()), cv=2),
+        make_pipeline(
+            SimpleImputer(),
+            HistGradientBoostingClassifier(categorical_features=[1], max_iter=9),
+        ),
+    ):
+        fit = bootstrap(model, 2, statistic=MarginalEffects()).fit(X, y)
+        assert list(fit.term_names_) == ["age", "stage[2 - 1]", "stage[3 - 1]"]
+    forest = RandomForestClassifier(10, random_state=0)
+    assert list(
+        bootstrap(forest, 2, statistic=MarginalEffects()).fit(X, y).term_names_
+    ) == ["age", "stage"]
+
+
+def test_a_code_for_missing_values_is_not_moved():
+    X, y = regression()
+    X[::4, 0] = -9
+    fit = bootstrap(
+        make_pipeline(SimpleImputer(missing_values=-9), LinearRegression()),
+        2,
+        statistic=MarginalEffects(),
+    )
+    assert_allclose(fit.fit(X, y).estimate_, fit.estimator_[1].coef_)
+
+
+def test_fixed_effects_that_a_resample_lacks_leave_the_others_as_they_are():
+    X, y = patients(96)
+    table = X.assign(y=y, state=np.arange(96) // 8)
+    result = smf.ols("y ~ dose + C(state)", table).fit()
+    effect = bootstrap(result, 9, statistic=MarginalEffects("dose")).fit(groups=table.state)
+    assert_allclose(
+        effect.replicates_,
+        bootstrap(result, 9, terms="dose").fit(groups=table.state).replicates_,
+        1e-6,
+    )
+    with pytest.raises(ValueError, match="center"):
+        bootstrap(
+            smf.ols("y ~ I(dose - dose.mean())", table), statistic=MarginalEffects()
+        ).fit()
+
+
+@pytest.mark.filterwarnings("ignore:.*(could not be estimated|raised)")
+def test_a_level_of_one_row_has_no_interval():
+    X, y = patients()
+    X.loc[0, "ward"] = "west"
+    fit = bootstrap(
+        pipeline(last=LogisticRegression()), 20, statistic=MarginalEffects("ward")
+    ).fit(X, y)
+    assert fit.conf_int().lower.isna().tolist() == [False, False, True]
+    assert fit.n_valid_[2] == sum(0 in rows for rows in drawn_rows(len(X), 20, 0))

@@ -116,6 +116,7 @@ def test_a_balanced_panels_mean_is_that_of_its_periods_means(kind, target):
     [
         lambda t: pd.Timestamp("2020-01-01") + pd.to_timedelta(t, "D"),
         lambda t: t.astype(str),
+        lambda t: (2000 + t // 12).astype(str) + "." + (1 + t % 12).astype(str),
         lambda t: "week " + t.astype(str),
         lambda t: (2000 + t // 12).astype(str) + "M" + (t % 12).astype(str),
         lambda t: pd.Categorical(-t, -np.arange(120), ordered=True),
@@ -137,6 +138,14 @@ def test_an_unbalanced_regression_is_refitted_on_whole_periods_in_order(label):
     )
 
 
-def test_periods_with_no_plain_order_are_refused():
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Jan", "Feb", "Mar"],
+        ["12.2020", "01.2021", "02.2021"],
+        ["122020", "012021", "022021"],
+    ],
+)
+def test_periods_with_no_plain_order_are_refused(labels):
     with pytest.raises(ValueError, match="order in time"):
-        BlockBootstrap().fit(normal(30), groups=["Jan", "Feb", "Mar"] * 10)
+        BlockBootstrap().fit(normal(30), groups=labels * 10)

@@ -47,13 +47,14 @@ class MomentSums:
         shift = blocks[0] / total
         var = blocks[1] / total - shift**2 if statistic.uses_var else None
         cov = blocks[2] / total - pair_products(shift) if statistic.uses_cov else None
+        mean = self.centre + shift
+        mean[np.abs(mean) < 1e-12 * np.abs(self.centre)] = 0  # It is only rounding.
         count = total if self.counted else counted if count is None else count
-        return Moments(count, self.centre + shift, var, cov)
+        return Moments(count, mean, var, cov)
 
     def rounded(self, sums: Array, total: Array | int) -> Array:
         """The statistic, with 0 for a mean or variance that is only rounding."""
         moments = self.moments(sums, total, None)
         if moments.var is not None:
             moments.var[moments.var < 1e-12 * self.spread] = 0
-        moments.mean[np.abs(moments.mean) < 1e-12 * np.abs(self.centre)] = 0
         return self.statistic.of(moments)

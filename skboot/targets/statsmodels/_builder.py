@@ -31,6 +31,7 @@ _BY_ROW = (
     "offset", "exposure", "freq_weights", "var_weights", "weights", "status", "entry",
     "strata", "groups", "time", "dep_data", "exog_re",
 )  # fmt: skip
+_NAMES = ("_param_names", "exog_re_names", "exog_re_names_full")
 
 
 def _kept(model: Any, names: tuple[str, ...]) -> dict[str, Any]:
@@ -58,6 +59,10 @@ class Builder:
         if "cov_struct" in self.settings:  # It remembers its model, and so the formula.
             self.settings["cov_struct"] = own = copy(model.cov_struct)
             own.model = None
+            if hasattr(own, "designx"):  # The gaps in time of its own data.
+                own.designx = None
+        self.names = {k: vars(model.data)[k] for k in _NAMES if vars(model.data).get(k)}
+        self.all_names = list(model.exog_names)
         self.n_classes = len(np.unique(model.endog)) if self.label in OF_CLASSES else 0
 
     def __call__(self, data: Data, exog: Any) -> Any:
@@ -69,9 +74,9 @@ class Builder:
         if (known := keywords.get("groups")) is not None:
             # The second copy of a group holds the second copy of each of its rows.
             copies = known + (known.max() + 1) * occurrence(data.positions)
-            _, first, keywords["groups"] = np.unique(
-                copies, return_index=True, return_inverse=True
-            )
+            _, first, codes = np.unique(copies, return_index=True, return_inverse=True)
+            # No label is one of the user's, so a statistic cannot look up the wrong group.
+            keywords["groups"] = codes - 10**9
             if components is not None and components.names:
                 keywords["exog_vc"] = _of_groups(components, known[first])
         weights = data.total_weights
@@ -82,7 +87,15 @@ class Builder:
             from statsmodels.regression.linear_model import WLS
 
             kind, keywords["weights"] = WLS, weights
-        return kind(data.y, exog, **keywords)
+        model = kind(data.y, exog, **keywords)
+        if self.label in CHECKED and isinstance(
+            exog, pd.DataFrame
+        ):  # A statistic reads them.
+            for name, names in self.names.items():
+                setattr(model.data, name, copy(names))
+            if self.label == "OrderedModel":
+                model.data.xnames = list(self.all_names)
+        return model
 
     def has_converged(self, result: Any) -> bool:
         if self.label == "PHReg":  # It keeps no verdict, but Newton's next step shows.

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -34,6 +36,7 @@ from .._responses import FamilySampler, adjusted_residuals
 from .._thin import thin_columns, thin_directions
 from ._builder import (
     CHECKED,
+    GROUPED,
     OF_CLASSES,
     WITHOUT_CONSTANT,
     Builder,
@@ -59,6 +62,8 @@ class _Fit:
     """A solution that gives the fitted values."""
     diverging: Array | None = None
     """Under separation, the parameters that have no bound."""
+    free: Array | None = None
+    """A change of the coefficients that the resample cannot see."""
 
 
 class StatsmodelsTarget(BaseModelTarget):
@@ -77,6 +82,7 @@ class StatsmodelsTarget(BaseModelTarget):
         self.family, self.counts = family_of(model), has_log_mean_of_zeros(model)
         errors = str(getattr(self.fitted, "cov_type", "")).lower()
         self.allows_dependence = errors.startswith(("cluster", "hac"))
+        self.allows_dependence |= self.label == "PHReg" and model.groups is not None
         if _has_frequencies(data) and not data.counted:
             text = (
                 "The freq_weights are not whole numbers, so each row is resampled as one "
@@ -133,9 +139,13 @@ class StatsmodelsTarget(BaseModelTarget):
             "Refits use the design matrix, not the formula, and keep only HC "
             "covariances: give predict() rows of the design, or pass a function that "
             "fits the model."
-        )
+        ) + " A group's own effect has no bootstrap interval." * (self.label in GROUPED)
         try:
             values = self.terms(own, self.data)
+            if self.label in GROUPED:  # Its terms must not be those of the groups.
+                fewer = self.data.take(np.flatnonzero(np.asarray(self.data.groups) > 0))
+                with suppress(NoEstimate), quietly():
+                    self.terms(self.fit(fewer, self.seed), fewer)
         except Exception as error:
             raise ValueError(problem) from error
         if not np.allclose(values, self.estimate, rtol=2e-3, equal_nan=True):
@@ -151,13 +161,16 @@ class StatsmodelsTarget(BaseModelTarget):
             raise NoEstimate("Every response is the same. Pass the response as strata=.")
         design = self._design(data, mass)
         columns = np.arange(data.X.shape[1])
-        if design.deficient and self.statistic is None:
+        if design.deficient and self._reads_only_coefficients():
             columns = design.independent_columns()
         elif design.deficient and not self.deficient:
             raise NoEstimate("A column is constant or collinear in the resample.")
         X = data.X[:, columns]
         model = self.build(
-            data, X if self.columns is None else pd.DataFrame(X, columns=self.columns)
+            data,
+            X
+            if self.columns is None
+            else pd.DataFrame(X, columns=np.take(self.columns, columns)),
         )
         try:
             result = model.fit(**self.options)
@@ -186,11 +199,17 @@ class StatsmodelsTarget(BaseModelTarget):
             params[:, len(free) : len(free) + 1] = np.nan
         params, coefficients = params.ravel(), coefficients.ravel()
         if not (separated := self._separated(data, mass, result)).any():
-            return _Fit(result, params, coefficients)
+            return _Fit(result, params, coefficients, free=free if free.any() else None)
         direction = diverging_direction(data.X, mass, False, separated)
         diverging = np.full(len(params), direction is None)
         diverging[: len(free)] |= direction is not None and direction != 0
         return _Fit(result, params, coefficients, diverging)
+
+    def _reads_only_coefficients(self) -> bool:
+        """As the statistics of `skboot.inspection` do, so that a column may be dropped."""
+        return self.statistic is None or (
+            bool(self._given_names) and self.label not in CHECKED
+        )
 
     def _design(self, data: Data, weights: Array | None) -> Design:
         X = data.X - data.X[0] if self.label in WITHOUT_CONSTANT else data.X
@@ -216,6 +235,20 @@ class StatsmodelsTarget(BaseModelTarget):
         return mass if data.weights is None else mass * data.weights
 
     def terms(self, fit: _Fit, data: Data) -> Array:
+        if (
+            self.statistic is not None
+            and fit.free is not None
+            and self._reads_only_coefficients()
+        ):
+            shift = np.pad(fit.free, (0, len(fit.coefficients) - len(fit.free)))
+            values, moved = (
+                self._read(SimpleNamespace(model=fit.result.model, params=own), data)
+                for own in (
+                    fit.coefficients,
+                    fit.coefficients + shift / np.abs(shift).max(),
+                )
+            )
+            return np.where(np.isclose(values, moved, rtol=1e-5), values, np.nan)
         values = fit.params if self.statistic is None else self._read(fit.result, data)
         if fit.diverging is None:
             return values

@@ -1,5 +1,7 @@
 """Models of classes, of durations and of groups, against refits built by hand."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,3 +111,38 @@ def test_a_models_own_groups_stay_whole():
         bootstrap(result).fit(groups=np.arange(N) % 9)
     with pytest.raises(ValueError, match="not periods"):
         BlockBootstrap(result).fit()
+
+
+@pytest.mark.parametrize("name", ["OrderedModel", "MixedLM"])
+def test_a_statistic_finds_the_parameters_by_name(name):
+    result = FITS[name](table())
+    named, plain = (bootstrap(result, 2, statistic=own).fit() for own in ("params", None))
+    assert_allclose(named.replicates_, plain.replicates_)
+
+
+def test_a_groups_own_effect_is_refused():
+    result = smf.mixedlm("y ~ x", table(), groups="group").fit()
+    with pytest.raises(ValueError, match="group's own effect"):
+        bootstrap(
+            result, statistic=lambda r: [v.iloc[0] for v in r.random_effects.values()]
+        ).fit()
+
+
+def test_a_fitted_structure_forgets_its_own_times():
+    d = table()
+    structure = partial(sm.cov_struct.Autoregressive, grid=False)
+    unfitted, fitted = (
+        smf.gee(
+            "y ~ x",
+            "group",
+            d,
+            time=d.days.to_numpy() + d.x.to_numpy(),
+            cov_struct=structure(),
+        )
+        for _ in "ab"
+    )
+    assert_allclose(
+        bootstrap(fitted.fit(), 2).fit().replicates_,
+        bootstrap(unfitted, 2).fit().replicates_,
+        atol=1e-4,
+    )
