@@ -1,4 +1,9 @@
-"""Two classifiers, from "which is better?" to where each one fails."""
+"""
+Evaluating two classifiers
+==========================
+
+Two classifiers, from "which is better?" to where each one fails.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 
 from skboot.model_selection import bootstrap_curve, bootstrap_metric, cross_val_interval
 
+# %%
 # Whose diabetes will progress more than that of most patients within a year?
 X, progression = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
 y = progression > progression.median()
@@ -22,11 +28,13 @@ models = {
     "bayes": GaussianNB(),
 }
 
+# %%
 # Before the test set is touched, the training rows can say how each model will do. These
 # intervals count the luck of training too. The last rows are paired differences.
 scoring = {"auc": "roc_auc", "log_loss": "neg_log_loss"}
 print(cross_val_interval(models, X_train, y_train, scoring=scoring, random_state=0))
 
+# %%
 # On the test set the fitted models are fixed, and only the patients are resampled.
 for model in models.values():
     model.fit(X_train, y_train)
@@ -34,12 +42,14 @@ risks = {name: model.predict_proba(X_test)[:, 1] for name, model in models.items
 flags = {name: risk > 0.5 for name, risk in risks.items()}
 print(bootstrap_metric(y_test, flags, ["precision", "recall"], random_state=0))
 
-# Do they serve younger and older patients alike? Halving the rows lengthens every interval,
-# so a gap must be large before it means anything.
+# %%
+# Do they serve younger and older patients alike? Halving the rows lengthens every
+# interval, so a gap must be large before it means anything.
 age = np.where(X_test.age < 50, "under 50", "50 and over")
 by_age = bootstrap_metric(y_test, risks, "roc_auc", by=age, random_state=0).to_frame()
 print(by_age.query("model == 'logistic'")[["estimate", "lower", "upper"]].round(2))
 
+# %%
 # The two rank patients about equally well, so their ROC bands overlap. But naive Bayes is
 # too sure of itself: its calibration curve is flatter than the diagonal.
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 5), layout="constrained")

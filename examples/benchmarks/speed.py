@@ -93,13 +93,14 @@ def ours(estimator: Any, *data: Any) -> float:
     return best(lambda: estimator.fit(*data).summary())
 
 
-def milliseconds(seconds: float) -> str:
-    return f"{1000 * seconds:,.0f}" if seconds >= 0.1 else f"{1000 * seconds:.3g}"
+def rounded(value: float) -> str:
+    """Timings are good to two digits at most."""
+    return f"{float(f'{value:.2g}'):,g}"
 
 
 def row(job: str, own: float, peer: str, theirs: float, target: str) -> None:
-    times = f"{milliseconds(own)} | {peer} | {milliseconds(theirs)}"
-    print(f"| {job} | {times} | {theirs / own:,.2f} | {target} |", flush=True)
+    times = f"{rounded(1000 * own)} | {peer} | {rounded(1000 * theirs)}"
+    print(f"| {job} | {times} | {rounded(theirs / own)} | {target} |", flush=True)
 
 
 def pairs(model: Any, X: Any, y: Any) -> Callable[[int], Any]:
