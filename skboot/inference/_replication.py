@@ -370,8 +370,10 @@ class Replication:
             limit_of(*(g(own + times * speeds * far) for times in (4, 16, 64)))
             for speeds in (1, 2 + generic_vector(far.shape[1]))
         )
-        reach = 1e-3 * np.abs(g(self.estimate[None]))
-        agree = np.isclose(first, second, 1e-6, np.nan_to_num(reach))
+        reach = np.nan_to_num(1e-3 * np.abs(g(self.estimate[None])))
+        with np.errstate(invalid="ignore"):
+            close = np.abs(first - second) <= reach + 1e-6 * np.abs(second)
+        agree = np.where(np.isfinite(second), close, first == second)
         limits = np.full(replicates.shape, np.nan)
         limits[rows] = np.where(agree & np.isnan(replicates[rows]), second, np.nan)
         signs = np.isposinf(limits).astype(np.int8) - np.isneginf(limits)

@@ -107,7 +107,7 @@ def test_forecast_continues_even_dates(dates):
 
 
 def test_forecast_has_the_dates_that_statsmodels_gives():
-    series = pd.Series(normal(60), pd.date_range("2001", periods=60, freq="QE"))
+    series = pd.Series(normal(60), pd.date_range("2001", periods=60, freq="QS"))
     result = AutoReg(series, 2).fit()
     found = AutoregressiveBootstrap(result).fit().forecast(4)["forecast"]
     pd.testing.assert_series_equal(found, result.forecast(4), check_names=False)

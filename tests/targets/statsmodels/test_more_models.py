@@ -97,7 +97,8 @@ def test_the_effects_of_a_multinomial_logit_are_statsmodels_own():
 def test_resamples_that_do_not_converge_are_counted():
     d = table()[:40].assign(rare=np.arange(40) < 6)
     d.loc[:5, "grade"] = [0, 1, 2, 0, 1, 2]
-    with pytest.warns(ResampleWarning, match="did not converge"):
+    # Where a fit runs off, statsmodels 0.14.0 raises, and later versions stop.
+    with pytest.warns(ResampleWarning, match="did not converge|Singular matrix"):
         fit = bootstrap(smf.mnlogit("grade ~ rare", d), 20).fit()
     cells = [
         d.take(rows).groupby(["rare", "grade"]).ngroups for rows in drawn_rows(40, 20, 0)

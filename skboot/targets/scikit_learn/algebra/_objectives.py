@@ -60,9 +60,10 @@ def objective_of(model: Any, classes: Array | None, iterative: bool) -> Objectiv
         return objective
     # A solver that met its usual tolerance is allowed more than one that was cut short.
     cut_short = objective.is_glm and np.max(getattr(model, "n_iter_", 0)) >= model.max_iter
-    settled = not cut_short and getattr(model, "tol", 0) <= 1e-4 and not objective.lasso
+    tol = getattr(model, "tol", 0)  # LinearRegression has none before scikit-learn 1.7.
+    settled = not cut_short and tol <= 1e-4 and not objective.lasso
     blind = objective.is_glm and model.solver == "lbfgs"
-    return replace(objective, slack=0.5 if settled else 0.1, gradient_tol=model.tol * blind)
+    return replace(objective, slack=0.5 if settled else 0.1, gradient_tol=tol * blind)
 
 
 def _objective(model: Any, classes: Array | None) -> Objective:
