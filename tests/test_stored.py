@@ -100,6 +100,8 @@ def test_each_format_gives_the_numbers_that_it_gave_when_stored(number, kind):
     if kind == "models" and stored["sklearn"] != sklearn.__version__:
         pytest.skip("scikit-learn's own models load only in the version that stored them.")
     for pickled, expected in stored[kind]:
+        if b"DatetimeIndex" in pickled and pd.__version__ < "3":
+            continue  # pandas 3 stored these dates, and older versions cannot read them.
         found = numbers(pickle.loads(pickled))
         assert expected
         for name, values in expected.items():
