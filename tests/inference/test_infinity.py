@@ -125,7 +125,8 @@ def test_a_jackknife_with_a_separated_leave_out_has_no_ends():
     "ignore::UserWarning:statsmodels", "ignore::RuntimeWarning:statsmodels"
 )
 @pytest.mark.parametrize(
-    "kind", ["Poisson", "NegativeBinomial", "GLM", "statistic", "sklearn", "Tweedie"]
+    "kind",
+    ["Poisson", "NegativeBinomial", "GLM", "statistic", "bfgs", "sklearn", "Tweedie"],
 )
 def test_a_level_of_mostly_zeros_is_separated_in_any_model_of_counts(kind):
     rng, level = np.random.default_rng(0), (np.arange(80) < 12) * 1.0
@@ -136,6 +137,7 @@ def test_a_level_of_mostly_zeros_is_separated_in_any_model_of_counts(kind):
         "NegativeBinomial": (sm.NegativeBinomial(y, design), None, ()),
         "GLM": (sm.GLM(y, design, sm.families.NegativeBinomial(alpha=1)), None, ()),
         "statistic": (sm.Poisson(y, design), lambda r: r.params, ()),
+        "bfgs": (sm.Poisson(y, design).fit(method="bfgs", disp=0), lambda r: r.params, ()),
         "sklearn": (PoissonRegressor(alpha=0), None, data),
         "Tweedie": (TweedieRegressor(power=1.5, alpha=0), None, data),
     }[kind]

@@ -51,6 +51,7 @@ from ._input import (
     has_log_mean_of_zeros,
     model_of,
 )
+from ._separation import classes_are_separated
 
 
 @dataclass(frozen=True)
@@ -179,6 +180,11 @@ class StatsmodelsTarget(BaseModelTarget):
                 raise
             with quietly():  # Stop it early, to see where it was heading.
                 result = model.fit(**self.options | {"maxiter": 4})
+        if self.label in OF_CLASSES and classes_are_separated(result):
+            raise NoEstimate(
+                f"The {self.label} did not converge to finite coefficients: the predictors "
+                "rule out a class for some rows. Merge rare levels or classes."
+            )
         if not self.build.has_converged(result):
             raise NoEstimate(
                 f"The {self.label} did not converge. Pass fit() a larger maxiter, or "
@@ -257,10 +263,18 @@ class StatsmodelsTarget(BaseModelTarget):
             raise Diverged(SEPARATED, heading)
         if self.statistic is None:
             return np.where(fit.diverging, heading, values)
-        with quietly():  # What has no bound moves on if the solver does.
-            more = {"start_params": np.asarray(fit.result.params), "maxiter": 2}
-            further = self._read(fit.result.model.fit(**self.options | more), data)
-        return np.where(np.isclose(values, further, rtol=1e-4, atol=0), values, heading)
+        # What has no bound depends on how far the solver has run.
+        near, far = (self._read(self._stopped(fit, share), data) for share in (0.8, 0.9))
+        return np.where(np.isclose(near, far, rtol=1e-4, atol=0), values, heading)
+
+    def _stopped(self, fit: _Fit, share: float) -> Any:
+        """A separated fit, after about that share of its run from the full fit."""
+        params = np.asarray(fit.result.params)
+        run = (params - self.coefficients) * fit.diverging
+        steps = {"start_params": params - (1 - share) * run, "maxiter": 3}
+        steps["method"] = "IRLS" if self.label == "GLM" else "newton"
+        with quietly():
+            return fit.result.model.fit(**self.options | steps)
 
     def _read(self, result: Any, data: Data) -> Array:
         return self.aligner.align(apply_statistic(self.statistic, result, data))

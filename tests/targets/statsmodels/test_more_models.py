@@ -94,16 +94,34 @@ def test_the_effects_of_a_multinomial_logit_are_statsmodels_own():
 
 
 @pytest.mark.filterwarnings("ignore:.*could not be estimated")
-def test_resamples_that_do_not_converge_are_counted():
+@pytest.mark.parametrize("method", ["newton", "bfgs"])
+def test_resamples_that_do_not_converge_are_counted(method):
     d = table()[:40].assign(rare=np.arange(40) < 6)
     d.loc[:5, "grade"] = [0, 1, 2, 0, 1, 2]
     # Where a fit runs off, statsmodels 0.14.0 raises, and later versions stop.
     with pytest.warns(ResampleWarning, match="did not converge|Singular matrix"):
-        fit = bootstrap(smf.mnlogit("grade ~ rare", d), 20).fit()
+        fit = bootstrap(smf.mnlogit("grade ~ rare", d).fit(method=method, disp=0), 20).fit()
     cells = [
         d.take(rows).groupby(["rare", "grade"]).ngroups for rows in drawn_rows(40, 20, 0)
     ]
     assert fit.n_failed_ == sum(3 < count < 6 for count in cells) > 0
+
+
+@pytest.mark.parametrize("link", ["logit", "probit"])
+def test_a_level_with_only_the_top_grade_has_no_ordered_fit(link):
+    def result(d):
+        return OrderedModel(d.grade, d[["rare", "x"]], distr=link).fit(
+            method="bfgs", disp=0
+        )
+
+    d = table()[:60].assign(rare=1.0 * (np.arange(60) < 8))
+    d.loc[:7, "grade"] = [1, 1, 2, 2, 2, 2, 2, 2]
+    d["x"] = np.sin(np.arange(60))
+    with pytest.warns(ResampleWarning, match="rule out a class"):
+        fit = bootstrap(result(d), 20).fit()
+    assert fit.n_failed_ == sum(rows.min() > 1 for rows in drawn_rows(60, 20, 0)) > 0
+    with pytest.raises(ValueError, match="Merge rare levels"):
+        bootstrap(result(d[2:]), 20).fit()
 
 
 def test_a_models_own_groups_stay_whole():
