@@ -33,10 +33,10 @@ class OrderStatistic(Statistic):
     def evaluate(self, stack: Stack) -> Array:
         if stack.weights is None:
             return self.of_plain(stack.X)
-        values, mass = np.broadcast_arrays(stack.X, stack.weights)
-        order = np.argsort(values, axis=1)
-        values = np.take_along_axis(values, order, axis=1)
-        mass = np.take_along_axis(mass, order, axis=1)
+        return self.of_ordered(stack, *_ordered(stack.X, stack.weights))
+
+    def of_ordered(self, stack: Stack, values: Array, mass: Array) -> Array:
+        """Shape (b, columns), from the stack's values and weights in rising order."""
         columns = [
             self.of_column(j).of_sorted(
                 values[..., j], mass[..., j], stack.weighted and not stack.counted
@@ -50,8 +50,20 @@ class OrderStatistic(Statistic):
         raise NotImplementedError
 
 
+def _ordered(values: Array, weights: Array) -> tuple[Array, Array]:
+    values, mass = np.broadcast_arrays(values, weights)
+    order = np.argsort(values, axis=1)
+    return np.take_along_axis(values, order, axis=1), np.take_along_axis(
+        mass, order, axis=1
+    )
+
+
 def _quantiles(stack: Stack, *levels: float) -> list[Array]:
-    return [QuantileStatistic(float(q)).evaluate(stack)[:, None] for q in levels]
+    each = [QuantileStatistic(float(q)) for q in levels]
+    if stack.weights is None:
+        return [own.of_plain(stack.X)[:, None] for own in each]
+    ordered = _ordered(stack.X, stack.weights)
+    return [own.of_ordered(stack, *ordered)[:, None] for own in each]
 
 
 @dataclass(frozen=True)
