@@ -21,6 +21,7 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "notebook_extensions": set(),
     "write_computation_times": False,
+    "min_reported_time": 3600,
     "show_signature": False,
     "abort_on_example_error": True,
     "capture_repr": (),

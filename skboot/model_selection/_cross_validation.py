@@ -77,7 +77,7 @@ class CrossValidation:
             self.seed,
         )
         cost = (
-            f"{self.count} folds {self.repeats} time(s) and halves {self.halvings} times: "
+            f"{self.repeats} x {self.count} folds and {self.halvings} x 2 halves; "
             f"{1 + self.count * self.repeats + 2 * self.halvings} for each model"
         )
         return replace(
