@@ -162,6 +162,5 @@ def _keeping(plan: Plan) -> str:
         )
     return (
         "To keep a rare level or class in every resample, pass its column as strata= "
-        "(strata=y for a class); against separation, pass labels that combine that column "
-        "with the response."
+        "(strata=y for a class). Against separation, merge levels or use a penalty."
     )

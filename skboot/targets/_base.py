@@ -12,6 +12,7 @@ from .._data.containers import Samples
 from .._data.dataset import Data
 from .._data.numbers import numeric_columns, outlyingness, same_numbers
 from .._data.rarity import rows_of_rare_labels
+from .._data.strata import fixes_response_by_level
 from .._data.terms import OfResample, Terms, name_of, with_resample
 from .._forms.base import Form
 from .._forms.metrics import MetricForm
@@ -324,6 +325,16 @@ class BaseModelTarget(Target):
     def name_statistic(self, value: Any) -> None:
         self.name_terms(value, name_of(self.statistic), "Check it on a fitted model.")
         self.names = self._given_names or self.names
+
+    def review(self, plan: Plan, replicates: Replicates) -> Iterator[Note]:
+        if fixes_response_by_level(self.data):
+            text = (
+                "The strata fix how often each response occurs in a level of X, which is "
+                "what that level's effect measures, so its standard error is too small. "
+                "Stratify by the column or by the response, not by both."
+            )
+            yield Note(text, ReliabilityWarning)
+        yield from super().review(plan, replicates)
 
     def nothing_estimated(self) -> Exception:
         if self.statistic is not None:

@@ -420,3 +420,14 @@ def test_a_precomputed_kernel_is_refused():
     X, y = classification(30)
     with pytest.raises(ValueError, match="precomputed matrix"):
         bootstrap(SVC(kernel="precomputed"), statistic="intercept_").fit(X @ X.T, y)
+
+
+def test_strata_that_fix_a_levels_outcomes_are_warned_of():
+    X, y = classification(200)
+    level = np.arange(200) % 4
+    X, model = np.c_[X, level == 0], bootstrap(LogisticRegression(), 20)
+    for strata in (2 * level + y, 2 * (level == 0) + y):
+        with pytest.warns(ReliabilityWarning, match="not by both"):
+            model.fit(X, y, strata=strata)
+    for strata in (y, level, 2 * (np.arange(200) % 3) + y):
+        assert "not by both" not in " ".join(model.fit(X, y, strata=strata).summary().notes)
