@@ -26,6 +26,8 @@ from ..targets._base import FunctionOfLabels
 from ..targets.scikit_learn._metrics import metric_form, named_metric
 from ._scoring import is_several
 
+_SHARES = (*AVERAGED_METRICS, *RANKING_METRICS, "accuracy_score", "balanced_accuracy_score")
+
 
 @dataclass(frozen=True)
 class Metric:
@@ -183,6 +185,17 @@ class Metric:
         name = getattr(self.function, "__name__", "")
         scalar = name.endswith(("_score", "_loss", "_error", "_deviance", "_corrcoef"))
         return scalar and self.is_scikit_learns
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it is known to lie between 0 and 1."""
+        function, given = self.function, self.keywords
+        if isinstance(function, partial):
+            given, function = {**function.keywords, **given}, function.func
+        if function is metrics.confusion_matrix:
+            return bool(given.get("normalize"))
+        plain = self.sign > 0 and given.get("normalize", True) and not given.get("adjusted")
+        return bool(plain) and self.is_scikit_learns and name_of(function) in _SHARES
 
     @property
     def is_of_numbers(self) -> bool:

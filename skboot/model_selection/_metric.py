@@ -106,7 +106,9 @@ def bootstrap_metric(
     analysis = analyse(target, Independent(), options, seed).with_notes(*notes)
     what = metrics[0].label if len(metrics) == 1 else f"{len(metrics)} metrics"
     title = f"Bootstrap of {what}" + (by is not None) * ", by subgroup"
-    return Distribution(tabulated(analysis.inference(title, testable=False), keys, several))
+    shares = [own for m in metrics if m.is_share for own in m.labels(len(metrics) == 1)]
+    scores = analysis.inference(title, testable=False)
+    return Distribution(tabulated(scores, keys, several, shares))
 
 
 def _tried(metric: Metric, test: Predicted) -> Metric:
@@ -114,18 +116,32 @@ def _tried(metric: Metric, test: Predicted) -> Metric:
     y = test.y
     for name, values in zip(test.given, test.predictions):
         if values.ndim > y.ndim:  # Some metrics take a column for each class.
+            if metric.is_scikit_learns:
+                _check_class_order(name, test.given[name], y)
             try:
                 metric.call(y, values, None)
             except ValueError as error:
                 raise ValueError(
                     f"{metric.label} cannot score the {values.shape[1]} columns of {name}. "
-                    "Of two classes' probabilities pass the column [:, 1], and pass "
+                    "Of two classes' probabilities pass the column [:, 1]; for more "
+                    'classes, name a metric such as "roc_auc_ovr"; and pass '
                     f"several models' predictions as a dict by name. The cause: {error}"
                 ) from error
     if metric.gives_one_number:
         return metric
     given = [(test.y_true, own) for own in test.given.values()]
     return metric.with_terms(given, [(y, p) for p in test.predictions], test.data.weights)
+
+
+def _check_class_order(name: str, table: Any, y: Any) -> None:
+    """scikit-learn reads the columns by position, whatever they are called."""
+    columns, classes = list(getattr(table, "columns", ())), np.unique(y).tolist()
+    found, wanted = ([str(label) for label in own] for own in (columns, classes))
+    if found != wanted and sorted(found) == sorted(wanted):
+        raise ValueError(
+            f"The columns of {name} are named after the classes, but the metric reads them "
+            f"in sorted order. Put them in the order {listing(classes)}."
+        )
 
 
 def _cell(

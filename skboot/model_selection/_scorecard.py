@@ -1,6 +1,6 @@
 """The target that joins several metrics or subgroups, and the table of its terms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -42,7 +42,7 @@ class Subgroup(NamedTuple):
     label: str | None
     rows: Array | None
     data: Data
-    """Whose rows are numbered afresh."""
+    """Whose rows and clusters are numbered afresh."""
 
 
 def subgroups(by: Any, data: Data) -> tuple[list[Subgroup], tuple[Note, ...]]:
@@ -59,6 +59,8 @@ def subgroups(by: Any, data: Data) -> tuple[list[Subgroup], tuple[Note, ...]]:
     for code, label in enumerate(labels):
         rows = np.flatnonzero(codes == code)
         own = replace(data.take(rows), X=np.arange(len(rows)), source=None, strata=None)
+        if own.groups is not None:
+            own = replace(own, groups=pd.factorize(own.groups)[0])
         if own.weights is not None and not own.weights.any():
             raise ValueError(
                 f"Every sample_weight in the subgroup {label!r} is zero. Drop its rows."
@@ -149,25 +151,32 @@ def _on_own_rows(
     return np.full(kept.sum(), np.nan)
 
 
-def tabulated(scores: Inference, keys: Sequence[Key], faceted: bool) -> Inference:
+def tabulated(
+    scores: Inference, keys: Sequence[Key], faceted: bool, shares: Collection[str] = ()
+) -> Inference:
     """The terms in order of metric, subgroup and model, and then their comparisons.
 
     Only comparisons are tested against zero. With `faceted`, `to_frame` shows the keys.
+    `shares` names the metrics whose intervals must lie between 0 and 1.
     """
     metrics = list(dict.fromkeys(key.metric for key in keys))
     order = sorted(range(len(keys)), key=lambda j: metrics.index(keys[j].metric))
     eye = np.eye(len(keys))
     rows = [(keys[j], eye[j]) for j in order]
     rows += [*_differences(rows, "model"), *_differences(rows, "subgroup")]
+    inside = [j < len(keys) and key.metric in shares for j, (key, _) in enumerate(rows)]
+    bounds = np.where(inside, 0, -np.inf), np.where(inside, 1, np.inf)
     if len(rows) == 1 and not faceted:
-        return scores
+        return replace(scores, defaults=replace(scores.defaults, bounds=bounds))
     shown, matrix = zip(*rows)
     names = unique_names(key.name(len(metrics) > 1) for key in shown)
     paired = scores.derived(combine(scores.replication, np.array(matrix)), names, True)
     facets = tuple(pair for pair in zip(Key._fields, zip(*shown)) if pair[1][0] is not None)
     tested = (False,) * len(keys) + (True,) * (len(rows) - len(keys))
     about = replace(scores.description, testable=tested, facets=facets if faceted else ())
-    return replace(paired, description=about)
+    return replace(
+        paired, description=about, defaults=replace(paired.defaults, bounds=bounds)
+    )
 
 
 def _differences(rows: list[tuple[Key, Array]], field: str) -> Iterator[tuple[Key, Array]]:

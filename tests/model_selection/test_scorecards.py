@@ -176,3 +176,30 @@ def test_a_subgroup_of_one_class_keeps_the_positive_class():
         y, 0.1 + 0.8 * (y - 1), "brier_score", by=np.arange(40) % 2, n_resamples=5
     )
     assert_allclose(result.estimate, [0.01, 0.01, 0], atol=1e-12)
+
+
+def test_a_subgroups_clusters_need_not_be_the_first():
+    y = np.tile([1, 1, 2, 1, 0, 2, 0, 0, 2], 20)
+    guess, site = np.where(np.arange(180) % 9 == 2, 1, y), np.tile(list("ESENNSSEN"), 20)
+    found = bootstrap_metric(y, guess, "f1_macro", by=site, groups=np.arange(180))
+    each = [
+        metrics.f1_score(y[site == s], guess[site == s], average="macro") for s in "ENS"
+    ]
+    assert_allclose(found.estimate[:3], each)
+
+
+def test_a_share_of_few_clusters_stays_between_0_and_1():
+    y, groups = np.arange(120) % 2, np.arange(120) // 12
+    guess = np.where(np.isin(np.arange(120), [*range(9), 20, 33, 50, 71, 90]), 1 - y, y)
+    rates = partial(metrics.confusion_matrix, normalize="true")
+    for metric in ("accuracy", rates, ["recall", "accuracy"]):
+        fit = bootstrap_metric(y, guess, metric, groups=groups, confidence_level=0.99)
+        assert fit.conf_int(method="t").upper.max() > 1
+        assert 0 <= fit.conf_int().lower.min() < fit.conf_int().upper.max() <= 1
+
+
+def test_probabilities_named_in_another_order_are_refused():
+    y = np.tile(list("abc"), 20)
+    table = pd.get_dummies(y) * 0.7 + 0.1
+    with pytest.raises(ValueError, match="order 'a', 'b', 'c'"):
+        bootstrap_metric(y, table[list("cab")], "log_loss")
