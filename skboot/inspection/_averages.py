@@ -11,10 +11,13 @@ from .._data.dataset import Data
 from .._data.rarity import FEW, count_units
 from .._data.tables import InputTable
 from .._data.terms import OfResample
+from .._notes import Note
 from ._models import Inspected
 
 FEWEST_ROWS, MOST_PREDICTIONS = 1000, 20_000
 """Each resample's fit predicts for at least so many rows, and beyond that so many times."""
+
+_OWN_EXPOSURE = Note("Each row keeps its own exposure and offset in these averages.")
 
 
 class Effect(NamedTuple):
@@ -77,6 +80,7 @@ class AverageEffects(OfResample):
         full = np.array([effect.at(model, table, np.arange(n)) for effect in effects])
         self.full, self.counts = np.nan_to_num(full), ~np.isnan(full[..., 0])
         self.levels = [effect.levels for effect in effects]
+        self.own_weights, self.notes = model.own_weights, (_OWN_EXPOSURE,) * model.shifted
         order = np.random.default_rng(0).permutation(n)
         most = max(FEWEST_ROWS, MOST_PREDICTIONS // count)
         # An effect that few rows count for brings its own.
@@ -91,6 +95,7 @@ class AverageEffects(OfResample):
         n, rows = self.counts.shape[1], self.rows
         drawn = data.source is None and data.n != n  # New rows, from a fitted law.
         mass = np.ones(n) if drawn else np.bincount(data.positions, data.total_weights, n)
+        mass = mass * self.own_weights
         change = np.where(self.counts[:, rows, None], self.changed(fit) - self.before, 0)
         means = _mean(self.full, self.counts, mass) + _mean(
             change, self.counts[:, rows], mass[rows]

@@ -2,16 +2,18 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.preprocessing import FunctionTransformer
 
-from .._checks import check_flag
+from .._checks import check_flag, listing
 from .._data.dataset import Data
 from .._notes import Note
 from ..targets import is_statsmodels
 from ..targets._statistic import ModelStatistic, Presentation, Reading
 from ..targets.scikit_learn._parameters import natural_attribute
 from ..targets.scikit_learn._structure import nested, unwrap
+from ..targets.statsmodels._builder import term_names
 
 _NOT_UNDONE = Note("A function in the pipeline is not undone: the units are its result's.")
 
@@ -52,7 +54,13 @@ class Coefficients(ModelStatistic):
         what = "exponentiated coefficients" if ratios else "coefficients"
         presentation = Presentation(what, null=float(ratios), exponentiate=ratios)
         if is_statsmodels(fitted):
-            return Reading(presentation)
+            one_equation = np.ndim(fitted.params) == 1
+            others = term_names(fitted)[data.X.shape[1] : len(fitted.params) * one_equation]
+            text = (
+                f"{listing(others)} is no coefficient, so its exponential is no ratio. "
+                "Leave it out with terms=."
+            )
+            return Reading(presentation, notes=(Note(text),) * bool(ratios and others))
         if natural_attribute(last := unwrap(fitted)[1]) != "coef_":
             raise ValueError(
                 f"{type(last).__name__} has no coefficients. Use MarginalEffects, which "

@@ -84,7 +84,7 @@ class MarginalEffects(ModelStatistic):
             averages := AverageEffects(model, table, effects),
             by_output(model.outputs, labels),
             averages.thin(data),
-            notes=(Note(text),) if coarse else (),
+            notes=averages.notes + (Note(text),) * bool(coarse),
         )
 
 
@@ -150,6 +150,7 @@ class PartialDependence(ModelStatistic):
             averages := AverageEffects(model, table, effects),
             by_output(outputs, [f"{name}={label}" for label in labels]),
             averages.thin(data),
+            notes=averages.notes,
         )
 
 

@@ -34,6 +34,10 @@ class Inspected:
     outputs: list[str]
     """The classes or responses, or one empty name."""
     of_shares = False
+    own_weights: Array | float = 1.0
+    """Those that the model gives its rows, besides the data's."""
+    shifted = False
+    """Whether its rows have an offset or an exposure."""
 
     def __init__(self, fitted: Any, data: Data) -> None:
         self.fitted, self.data = fitted, data
@@ -157,7 +161,9 @@ class _Statsmodels(Inspected):
         )
         self.quantity = f"probability of {name}" if self.of_shares else f"predicted {name}"
         self.outputs, self.names = [""], list(model.exog_names)[: data.X.shape[1]]
-        label = type(model).__name__
+        label, by_row = type(model).__name__, data.row_params
+        self.own_weights = by_row.get("var_weights", 1.0) * by_row.get("freq_weights", 1.0)
+        self.shifted = "offset" in by_row or "exposure" in by_row
         if hasattr(model, "formula") and label != "PHReg":
             self._check_formula()
         if label == "PHReg":

@@ -11,7 +11,6 @@ from .._data.containers import indexable, is_pandas, n_rows
 from .._data.dataset import Data
 from .._data.terms import label_of, unique_names
 from .._notes import Note
-from ..targets import is_statsmodels
 from ..targets._statistic import ModelStatistic, Presentation, Reading
 from ._models import Inspected, Predict
 
@@ -52,10 +51,8 @@ class Predictions(ModelStatistic):
         presentation = Presentation(
             model.quantity, None, of_shares=model.of_shares, one_unit=True
         )
-        shifted = is_statsmodels(fitted) and {"offset", "exposure"} & {*data.row_params}
-        notes = (Note("These are for an exposure of 1, and an offset of 0."),) * bool(
-            shifted
-        )
+        text = "These are for an exposure of 1, and an offset of 0."
+        notes = (Note(text),) * model.shifted
         names = by_output(model.outputs, labels)
         return Reading(presentation, partial(_flat, model.predictor(X)), names, notes=notes)
 

@@ -320,3 +320,30 @@ def test_a_level_of_one_row_has_no_interval():
     ).fit(X, y)
     assert fit.conf_int().lower.isna().tolist() == [False, False, True]
     assert fit.n_valid_[2] == sum(0 in rows for rows in drawn_rows(len(X), 20, 0))
+
+
+def test_a_glms_weights_count_in_the_average():
+    d = pd.DataFrame({"x": np.sin(np.arange(80)), "z": np.arange(80) % 2})
+    d["y"], weights = d.x * d.z + np.cos(np.arange(80) ** 2) / 10, 1 + 9 * d.z
+    glm, wls = (
+        bootstrap(model, 5, statistic=MarginalEffects(["x"])).fit()
+        for model in (
+            smf.glm("y ~ x * z", d, var_weights=weights),
+            smf.wls("y ~ x * z", d, weights=weights),
+        )
+    )
+    assert_allclose(glm.estimate_, 10 / 11, atol=0.05)
+    assert_allclose(glm.replicates_, wls.replicates_, rtol=1e-6)
+
+
+def test_exposures_and_what_is_no_coefficient_get_notes():
+    rng = np.random.default_rng(0)
+    d = pd.DataFrame({"x": rng.normal(size=150), "n": rng.negative_binomial(2, 0.3, 150)})
+    result = smf.negativebinomial("n ~ x", d, exposure=np.full(150, 2)).fit(disp=0)
+    for statistic, words in [
+        (MarginalEffects(), "own exposure"),
+        (PartialDependence("x", [0]), "own exposure"),
+        (Coefficients(exponentiate=True), "'alpha' is no coefficient"),
+    ]:
+        notes = bootstrap(result, 3, statistic=statistic).fit().summary().notes
+        assert words in " ".join(notes)
