@@ -123,9 +123,19 @@ class Summary:
             f"<tbody>{body}</tbody></table>{f'<ul>{notes}</ul>' if notes else ''}</div>"
         )
 
-    def to_latex(self) -> str:
-        """A ``tabular``, then the header and notes. It needs no LaTeX package."""
+    def to_latex(self, columns: Sequence[str] | None = None) -> str:
+        """A ``tabular``, then the header and notes. It needs no LaTeX package.
+
+        `columns` names those to show, which keep the summary's order.
+        """
         labels, rows = self._cells(np.arange(len(self._frame)))
+        if columns is not None:
+            kept = [columns] if isinstance(columns, str) else list(columns)
+            if not kept or not set(kept) <= set(self._frame.columns):
+                known = ", ".join(self._frame.columns)
+                raise ValueError(f"columns={columns!r} must name some of {known}.")
+            spare = [own for own in labels if own not in kept]
+            labels, rows = _without(spare, labels, rows)
 
         def line(name: str, cells: list[str]) -> str:
             numbers = [c.translate(_LATEX).replace("-", "$-$") for c in cells]

@@ -68,3 +68,10 @@ def test_a_function_of_the_terms_is_tested_only_against_a_stated_null():
     assert "against 1" in str(odds.summary(null=1))
     p = odds.summary(null=1).to_frame()["p_value"].item()
     assert p == pytest.approx(fit.p_values().item(), abs=1e-3)
+
+
+def test_latex_shows_the_columns_asked_for():
+    summary = JackknifeSE().fit(range(9)).summary()
+    assert "mean & 4.000 & 1.895 \\\\" in summary.to_latex(["estimate", "lower"])
+    with pytest.raises(ValueError, match="some of estimate, std_error"):
+        summary.to_latex(["se"])
