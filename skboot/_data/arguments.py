@@ -133,7 +133,8 @@ def _per_row(values: Any, name: str, n: int) -> Array:
         array = array[:, 0]
     if array.ndim != 1:
         raise ValueError(
-            f"{name} has shape {array.shape}. Pass one value for each row of X."
+            f"{name} has shape {array.shape}. Pass one value for each row of X. To combine "
+            "columns of labels, pass df.groupby(columns).ngroup()."
         )
     _check_length(name, len(array), n)
     return array

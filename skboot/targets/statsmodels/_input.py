@@ -52,7 +52,7 @@ def statsmodels_data(
     if X is not None or y is not None or sample_weight is not None:
         raise ValueError(
             f"The {name} model brings its own data and weights. Call fit() without X, "
-            "y or sample_weight."
+            "y or sample_weight; for weights, build a WLS, or a GLM with var_weights."
         )
     if getattr(model, "constraint", None) is not None:
         raise ValueError(
