@@ -8,13 +8,13 @@ import numpy as np
 from .._checks import Array
 from .._forms.base import Form
 from .._forms.metrics import Entry, ScorecardForm
-from .._resamples.batch import CountBatch, RowBatch, Table, View
+from .._resamples.batch import FullSample, RowBatch, Table, View
 from .._resamples.chunks import KEPT, parts
 from .._resamples.plan import Plan
 from ._base import Kernel, Shortcut
 from ._distinct import distinct_values
 from ._metrics import SHORTCUTS_FROM
-from ._scores import FromSums, Scores, scores_of
+from ._scores import FromSums, Ranks, Scores, scores_of
 
 
 def scorecard_kernel(form: Form, plan: Plan) -> Kernel | None:
@@ -33,7 +33,26 @@ class _SharedTable(Table):
             [found.setdefault(c.tobytes(), len(found)) for c in table.tile(slice(None)).T]
             for table in tables
         ]
-        super().__init__(np.column_stack([np.frombuffer(column) for column in found]))
+        # Column by column in memory, for which a product with few resamples is quicker.
+        super().__init__(np.stack([np.frombuffer(column) for column in found]).T)
+
+
+def _ranked_alike(
+    entries: list[Entry], scores: list[Scores | None]
+) -> list[dict[int, Ranks]]:
+    """The metrics of ranks, by their positions, in sets that share rows and scores."""
+    found: list[dict[int, Ranks]] = []
+    for i, own in enumerate(scores):
+        if not isinstance(own, Ranks):
+            continue
+        for alike in found:
+            first = next(iter(alike))
+            if entries[first].rows is entries[i].rows and alike[first].ranks_as(own):
+                alike[i] = own
+                break
+        else:
+            found.append({i: own})
+    return found
 
 
 class ScorecardKernel(Kernel):
@@ -50,6 +69,7 @@ class ScorecardKernel(Kernel):
     ) -> None:
         super().__init__(plan)
         self.entries, self.scores, self.releases_lock = entries, scores, all(scores)
+        self.ranked = _ranked_alike(entries, scores)
         self.summed = {
             i: own
             for i, (entry, own) in enumerate(zip(entries, scores))
@@ -72,16 +92,12 @@ class ScorecardKernel(Kernel):
         return other
 
     def estimate(self) -> Array:
-        n = self.plan.data.n
-        return self._of_counts(
-            CountBatch(self.plan.data, np.ones((1, n), np.intp)), slice(1)
-        )[0]
+        return self._of_counts(FullSample(self.plan.data))[0]
 
     def __call__(self, batch: RowBatch) -> Array:
         if len(self.summed) == len(self.entries):
             return self._of_sums(batch.sums(self.prepared))
-        pieces = parts(batch.size, self.plan.data.n)
-        return np.concatenate([self._of_counts(batch, part) for part in pieces])
+        return self._of_counts(batch)
 
     def _summed(self, sums: Array) -> dict[int, Array]:
         return {
@@ -92,23 +108,43 @@ class ScorecardKernel(Kernel):
     def _of_sums(self, sums: Array, size: int = 0) -> Array:
         return np.hstack(list(self._summed(sums).values()))
 
-    def _of_counts(self, batch: RowBatch, part: slice) -> Array:
-        counts = batch.counts(part)
-        values = self._summed(self.table.weigh(counts)) if self.summed else {}
+    def _of_counts(self, batch: RowBatch) -> Array:
+        sums, others = [], []
+        for part in parts(batch.size, self.plan.data.n):
+            counts = batch.counts(part)
+            others.append(self._others(batch, part, counts))
+            if self.summed:
+                sums.append(self.table.weigh(counts))
+        values = {i: np.concatenate([each[i] for each in others]) for i in others[0]}
+        if self.summed:
+            values |= self._summed(np.concatenate(sums))
+        return np.hstack([values[i] for i in range(len(self.entries))])
+
+    def _others(self, batch: RowBatch, part: slice, counts: Array) -> dict[int, Array]:
+        """The metrics that are not read from the table's sums."""
+        values = {}
         resamples = [] if all(self.scores) else [*map(batch.rows, range(batch.size)[part])]
+        for alike in self.ranked:
+            first, names = next(iter(alike)), [own.form.name for own in alike.values()]
+            each = alike[first].several(_own_counts(self.entries[first], counts), names)
+            for (i, ranks), scores in zip(alike.items(), each):
+                values[i] = ranks.form.sign * scores[:, self.entries[i].kept]
         for i, (entry, own) in enumerate(zip(self.entries, self.scores)):
             if own is None:
                 values[i] = np.array([_called(entry, rows) for rows in resamples])
-            elif i not in values:
-                mine = counts if entry.rows is None else counts.take(entry.rows, axis=1)
-                values[i] = own.form.sign * own(mine)[:, entry.kept]
-        return np.hstack([values[i] for i in range(len(self.entries))])
+            elif i not in values and i not in self.summed:
+                values[i] = own.form.sign * own(_own_counts(entry, counts))[:, entry.kept]
+        return values
 
     def shortcut(self) -> Shortcut | None:
         known = [own.is_always_known() for own in self.summed.values()]
         if self.plan.data.n < SHORTCUTS_FROM or sum(known) < len(self.entries):
             return None
         return distinct_values(self.plan, self.table.values, self.table, self._of_sums)
+
+
+def _own_counts(entry: Entry, counts: Array) -> Array:
+    return counts if entry.rows is None else counts.take(entry.rows, axis=1)
 
 
 def _called(entry: Entry, rows: Array) -> Array:

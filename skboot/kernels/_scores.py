@@ -170,21 +170,35 @@ class Ranks(Scores):
         self.rankings = [Ranking(score, positive) for score in form.predictions.T]
 
     def __call__(self, counts: Array) -> Array:
+        return self.several(counts, [self.form.name])[0]
+
+    def ranks_as(self, other: Ranks) -> bool:
+        """Whether the two have the same classes, scores and weights."""
+        own, theirs = self.form, other.form
+        return all(
+            np.array_equal(getattr(own, name), getattr(theirs, name))
+            for name in ("y", "predictions", "weights")
+        )
+
+    def several(self, counts: Array, names: list[str]) -> Array:
+        """Each of these metrics, from the same running sums: (metrics, b, models)."""
         mass = counts if self.form.weights is None else counts * self.form.weights
-        scores = np.empty((len(mass), len(self.rankings)))
+        scores = np.empty((len(names), len(mass), len(self.rankings)))
         for j, own in enumerate(self.rankings):
             positives = mass.take(own.hits, axis=1)
             negatives = running(mass.take(own.misses, axis=1))
-            ahead, total = negatives.take(own.level, axis=1), positives.sum(axis=1)
-            if self.form.name == "average_precision_score":
-                true = running(positives).take(own.found, axis=1)
-                precision = true / np.maximum(true + ahead, 1e-300)
-                scores[:, j] = np.einsum("bi,bi->b", positives, precision) / total
-                continue
-            if own.has_ties:
-                ahead = (ahead + negatives.take(own.above, axis=1)) / 2
-            wrong = np.einsum("bi,bi->b", positives, ahead)
-            scores[:, j] = 1 - wrong / (total * negatives[:, -1])
+            level, total = negatives.take(own.level, axis=1), positives.sum(axis=1)
+            for score, name in zip(scores, names):
+                if name == "average_precision_score":
+                    true = running(positives).take(own.found, axis=1)
+                    precision = true / np.maximum(true + level, 1e-300)
+                    score[:, j] = np.einsum("bi,bi->b", positives, precision) / total
+                    continue
+                ahead = level
+                if own.has_ties:
+                    ahead = (level + negatives.take(own.above, axis=1)) / 2
+                wrong = np.einsum("bi,bi->b", positives, ahead)
+                score[:, j] = 1 - wrong / (total * negatives[:, -1])
         return scores
 
 

@@ -58,6 +58,22 @@ def test_every_term_equals_a_loop_over_the_same_resamples(engine, weighted, clus
     )
 
 
+@pytest.mark.parametrize("split", [False, True])
+def test_metrics_of_ranks_share_their_sums_and_keep_their_values(split):
+    y, _, side = predictions()
+    noise = np.random.default_rng(1).normal(size=(2, 240))
+    models = {"tied": np.round(y + noise[0]), "smooth": y + noise[1]}
+    names = ["average_precision", "hinge_loss", "roc_auc"]
+    fast, slow = (
+        bootstrap_metric(
+            y, models, names, by=side if split else None, n_resamples=5, engine=engine,
+            sample_weight=1.0 + np.arange(240) % 3, random_state=0,
+        )
+        for engine in ("auto", "refit")
+    )  # fmt: skip
+    assert_allclose(fast.replicates, slow.replicates, atol=1e-12)
+
+
 def test_the_table_is_ordered_and_can_be_filtered():
     y, models, side = predictions()
     alone = bootstrap_metric(y, models["a"], "recall", by=side, random_state=0)
