@@ -58,7 +58,14 @@ class Table:
 
     def weigh(self, counts: Array) -> Array:
         """The sums for counts of shape (resamples, n)."""
-        return np.asarray(counts, dtype=float) @ self.values
+        if counts.dtype == float or counts.size <= CHUNK:
+            return np.asarray(counts, dtype=float) @ self.values
+        return self._weigh_by_tiles(counts)
+
+    def _weigh_by_tiles(self, counts: Array) -> Array:
+        pieces = parts(self.n, self.width + len(counts), CHUNK)
+        each = [np.asarray(counts[:, r], dtype=float) @ self.tile(r) for r in pieces]
+        return np.sum(each, axis=0)
 
     @cached_property
     def total(self) -> Array:
@@ -69,8 +76,7 @@ class ComputedTable(Table):
     """One too large to keep. A subclass sets `n` and `width`, and implements `tile`."""
 
     def weigh(self, counts: Array) -> Array:
-        pieces = parts(self.n, self.width + len(counts), CHUNK)
-        return np.sum([counts[:, rows] @ self.tile(rows) for rows in pieces], axis=0)
+        return self._weigh_by_tiles(counts)
 
 
 def totals_by(codes: Array, count: int, table: Table) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._forms.model import ModelForm, Objective
+from ..._resamples.batch import Table
 from ..._resamples.chunks import PIECE, parts
 from ..._resamples.gram import OuterProducts
 from ._coordinates import Coordinates
@@ -30,18 +31,32 @@ class Likelihood:
     ) -> None:
         assert sample.counts is not None
         self.form, self.family = form, family
-        self.mass = _mass(form, coordinates.objective, sample.counts)
-        """N w, with any class weights: (b, n)."""
-        self.total = self.mass.sum(axis=1, dtype=float)
+        self.counts = sample.counts
+        self.factors = _class_factors(form, coordinates.objective, self.counts)
+        self.total: Array = np.zeros(len(sample))
+        for rows in parts(self.counts.shape[1], len(sample)):
+            self.total += self._mass(rows).sum(axis=1, dtype=float)
         self.bases = coordinates.bases(sample)
         self.penalties = coordinates.penalties(self.total)
 
     def take(self, which: Array) -> Likelihood:
         own = copy(self)
-        own.mass, own.total = self.mass[which], self.total[which]
+        own.counts, own.total = self.counts[which], self.total[which]
+        own.factors = None if self.factors is None else self.factors[which]
         own.bases = None if self.bases is None else self.bases[which]
         own.penalties = self.penalties[which] if len(self.penalties) > 1 else self.penalties
         return own
+
+    def _mass(self, rows: slice | Array, precision: type = float) -> Array:
+        """N w, with any class weights: (b, rows). For all rows it would be large."""
+        linear = self.form.linear
+        mass: Array = self.counts[:, rows].astype(precision)
+        if linear.weights is not None:
+            mass *= linear.weights[rows].astype(precision)
+        if self.factors is not None:
+            classes = linear.y[rows, 0].astype(np.intp)
+            mass *= self.factors.astype(precision).take(classes, axis=1)
+        return mass
 
     def in_basis(self, at: Array) -> Array:
         """B u: (b, free outputs, q)."""
@@ -60,7 +75,7 @@ class Likelihood:
             tile: Array = Z[rows].astype(precision, copy=False)
             residuals = self._means(points, tile, rows)
             np.subtract(family.y[:, rows].astype(precision), residuals, out=residuals)
-            residuals *= self.mass[:, None, rows].astype(precision, copy=False)
+            residuals *= self._mass(rows, precision)[:, None]
             total += (residuals.reshape(-1, len(tile)) @ tile).reshape(points.shape)
         return self.from_basis(family.contrasts.T @ total) - at @ self.penalties
 
@@ -76,9 +91,10 @@ class Likelihood:
         """Z' diag(N w v) Z, of the products' rows: (b, outputs, outputs, q, q)."""
         b, outputs, _ = at.shape
         means = self._means(self.family.contrasts @ self.in_basis(at), products.Z, rows)
+        mass = self._mass(rows)
         blocks = np.empty((b, outputs, outputs, products.q, products.q))
         for k, m in combinations_with_replacement(range(outputs), 2):
-            variances = self.mass[:, rows] * self.family.covariance(means, k, m)
+            variances = mass * self.family.covariance(means, k, m)
             blocks[:, k, m] = blocks[:, m, k] = products.grams(variances)
         return blocks
 
@@ -92,19 +108,20 @@ class Likelihood:
         return blocks.swapaxes(2, 3).reshape(-1, outputs * r, outputs * r)
 
 
-def _mass(form: ModelForm, objective: Objective, counts: Array) -> Array:
-    """A resample that lacks a class gets none, which leaves it to refitting."""
-    weights, factors = form.linear.weights, objective.class_weights
-    mass = counts if weights is None else counts * weights
+def _class_factors(form: ModelForm, objective: Objective, counts: Array) -> Array | None:
+    """Each resample's class weights, (b, classes), or None if all are 1.
+
+    They are 0 for a resample that lacks a class, which leaves it to refitting.
+    """
     if not form.n_classes:
-        return mass
-    classes = form.linear.y[:, 0].astype(np.intp)
-    members = (classes[:, None] == np.arange(form.n_classes)).astype(mass.dtype)
-    sizes = (mass @ members).astype(float)
+        return None
+    weights, factors = form.linear.weights, objective.class_weights
+    members = form.linear.y == np.arange(form.n_classes)
+    sizes = Table(members if weights is None else members * weights[:, None]).weigh(counts)
     complete = sizes.all(axis=1, keepdims=True)
     if isinstance(factors, str):
-        sizes = sizes if factors == "by weights" else (counts @ members).astype(float)
+        sizes = sizes if factors == "by weights" else Table(members).weigh(counts)
         factors = np.divide(sizes.mean(axis=1, keepdims=True), np.where(complete, sizes, 1))
-    if factors is not None:
-        return mass * (factors * complete).take(classes, axis=1)
-    return mass if complete.all() else mass * complete
+    if factors is None and complete.all():
+        return None
+    return complete * (np.ones(form.n_classes) if factors is None else factors)

@@ -11,6 +11,7 @@ from ..._checks import Array
 from ..._data.numbers import generic_vector
 from ..._forms.linear import LinearForm
 from ..._forms.model import Identification
+from ..._resamples.chunks import CHUNK, parts
 from ..._resamples.gram import OuterProducts, solve
 from ._coordinates import Coordinates, inner
 from ._sample import Sample
@@ -77,7 +78,11 @@ class Ranks:
         )
         if not len(which):
             return which, np.empty((0, products.q, products.q))
-        return which, self.products.grams(sample.counts[which] * weights) * scale[which]
+        grams = [
+            self.products.grams(sample.counts[which[part]] * weights)
+            for part in parts(len(which), len(weights), 4 * CHUNK)
+        ]
+        return which, np.concatenate(grams) * scale[which]
 
 
 def _near_singular(grams: Array) -> Array:

@@ -121,6 +121,10 @@ class ModelKernel(Kernel):
         self.table: Table | None = None
         """What batches add up, unless their counts are read."""
         ranked = form.steps is not None and form.steps.reads_counts
+        self.in_bytes = (
+            objective.is_glm and plan.offers(View.COUNTS) and not (form.tuning or ranked)
+        )
+        """Whether counts are only read a tile at a time, and so need no wider type."""
         if plan.offers(View.RESPONSES):
             self.noise = NoiseScores(linear, plan)
         elif not (objective.is_glm or form.tuning or ranked or linear.Z.shape[1] > NARROW):
@@ -189,6 +193,11 @@ class ModelKernel(Kernel):
             for part in parts(batch.size, matrices, CHUNK // 4):
                 yield part, *self.sampler.of_sums(sums[part])
             return
+        if self.in_bytes:
+            # Each pass over the rows should serve many resamples, however large n is.
+            for part in parts(batch.size, n + 32 * matrices, max(8 * CHUNK, 2 * n * q)):
+                yield part, *self.sampler.of_counts(_narrow_counts(batch, part))
+            return
         cells = (n + 4 * matrices) * (self.tuner.n_splits if self.tuner else 1)
         for part in parts(batch.size, cells, 4 * CHUNK):
             counts = batch.counts(part)
@@ -229,6 +238,15 @@ class ModelKernel(Kernel):
         else:
             free[which] = free_direction(self.coordinates, some, grams)
         return free
+
+
+def _narrow_counts(batch: RowBatch, part: slice) -> Array:
+    """In the least type that holds them, which is most often a byte."""
+    pieces = []
+    for piece in parts(part.stop - part.start, batch.data.n):
+        counts = batch.counts(slice(part.start + piece.start, part.start + piece.stop))
+        pieces.append(counts.astype(np.min_scalar_type(counts.max())))
+    return np.concatenate(pieces)
 
 
 def _resample(batch: Batch, part: slice, i: int) -> Data:

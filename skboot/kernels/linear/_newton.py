@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._forms.model import Objective
+from ..._resamples.chunks import CHUNK, parts
 from ..._resamples.gram import solve
 from ._coordinates import Coordinates
 from ._families import Family
@@ -69,10 +70,9 @@ class Newton:
         if not self.objective.penalized:
             found[self._nearly_flat(likelihood, found)] = np.nan
         hard = np.flatnonzero(np.isnan(found[:, 0, 0]) & (likelihood.total > 0))
-        if len(hard):
-            found[hard] = self._newton(
-                likelihood.take(hard), sample.take(hard), start[hard]
-            )
+        for part in parts(len(hard), len(self.form.linear.y), 2 * CHUNK):
+            own = hard[part]
+            found[own] = self._newton(likelihood.take(own), sample.take(own), start[own])
         found[likelihood.total == 0] = np.nan
         return self.coefficients(found)
 
@@ -117,9 +117,8 @@ class Newton:
                 likelihood = likelihood.take(going)
                 inverses = inverses[going] if len(inverses) > 1 else inverses
                 history = [[each[going] for each in pair] for pair in history]
-                at, active, gradient, first, going = (
-                    each[going] for each in (at, active, gradient, first, going)
-                )
+                at, active, gradient = at[going], active[going], gradient[going]
+                first, going = first[going], going[going]
         return result
 
     def _nearly_flat(self, likelihood: Likelihood, at: Array) -> Array:
