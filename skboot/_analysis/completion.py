@@ -81,8 +81,7 @@ def _with_influence(
         )
         return replace(replication, influence=influence), influence[order]
     influence = plan.unit_influence(np.nan_to_num(method.formula.data_influence))
-    grouped = _grouped(influence - influence.mean(axis=0), rng)
-    return replace(replication, influence=grouped), influence
+    return replace(replication, influence=_grouped(influence, rng)), influence
 
 
 def _rescaled(replication: Replication, factors: Array) -> Replication:
@@ -168,10 +167,11 @@ def _by_jackknife(
 
 
 def _grouped(influence: Array, rng: np.random.Generator) -> Array:
+    """Centred, and added up in random groups if the units are many."""
     if len(influence) <= MOST_GROUPS:
-        return influence
+        return influence - influence.mean(axis=0)
     group = rng.permutation(len(influence)) % MOST_GROUPS
-    return np.stack([np.bincount(group, column) for column in influence.T], axis=1)
+    return np.stack([np.bincount(group, u - u.mean()) for u in influence.T], axis=1)
 
 
 def _projected_scores(scores: Array, replicates: Array) -> Array:

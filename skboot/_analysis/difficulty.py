@@ -19,7 +19,8 @@ def effective_units(influence: Array) -> Array:
     It is n / 3 for a normal mean. It says how sure a standard error is, as the degrees of
     freedom of Satterthwaite do.
     """
-    squares = np.square(np.nan_to_num(influence))
+    squares = np.square(influence)
+    squares[np.isnan(squares)] = 0
     squares /= np.maximum(squares.max(axis=0), 1e-300)
     fourth = np.einsum("ij,ij->j", squares, squares)
     return np.where(

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -379,6 +380,30 @@ def test_a_wide_model_on_many_rows():
     X = np.hstack([rng.normal(size=(5000, 100)), rng.random((5000, 20)) < 0.002])
     y = X[:, :3].sum(axis=1) + rng.logistic(size=5000) > 0
     agree(few(LogisticRegression(**EXACT), n_resamples=3), X, y, atol=5e-5)
+
+
+@pytest.mark.parametrize("name", ["rows", "weights"])
+def test_a_logistic_model_whose_counts_are_read_in_several_pieces(name):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(150_000, 2))
+    y = X[:, 0] + rng.logistic(size=len(X)) > 1
+    last = LogisticRegression(class_weight="balanced", **EXACT)
+    model = make_pipeline(
+        pre.MaxAbsScaler() if name == "weights" else SimpleImputer(), last
+    )
+    agree(few(model, n_resamples=8), X, y, **design(name, len(X), 0))
+
+
+def test_a_large_design_is_not_kept_beside_its_form(monkeypatch):
+    monkeypatch.setattr("skboot.targets.scikit_learn._target.KEPT", 0)
+    X = np.random.default_rng(0).normal(size=(80, 3))
+    model = make_pipeline(pre.StandardScaler(), Ridge())
+    with mock.patch.object(
+        ModelTarget, "form", autospec=True, side_effect=ModelTarget.form
+    ) as form:
+        assert few(model).fit(X, X[:, 0] ** 2).engine_ == "least_squares"
+    assert "design" not in vars(form.call_args.args[0])
+    agree(few(model), X, X[:, 0] ** 2)
 
 
 def hidden(model):

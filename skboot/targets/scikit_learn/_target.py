@@ -22,6 +22,7 @@ from ..._forms.model import ModelForm, coefficient_terms, least_squares
 from ..._forms.preprocessing.features import NoForm
 from ..._notes import Note
 from ..._process import quietly
+from ..._resamples.chunks import KEPT
 from ..._resamples.computable import Diverged
 from ..._resamples.plan import Plan
 from ...exceptions import ReliabilityWarning
@@ -337,7 +338,16 @@ class ModelTarget(BaseModelTarget):
                 self._forms[key] = self._described(*key)
             except NoForm as reason:
                 self._forms[key], self.no_kernel = None, str(reason)
+            else:
+                self._release_design()
         return self._forms[key]
+
+    def _release_design(self) -> None:
+        """A form has its own copy, so a large one is dropped unless a term is thin."""
+        if self.design is None or np.prod(self.design.shape) <= KEPT:
+            return
+        if self._thin_coefficients is None or not self._thin_coefficients.any():
+            del self.design
 
     def _described(self, fixed_design: bool, with_statistic: bool) -> ModelForm:
         description = Description(self.refitter, fixed_design)
@@ -393,16 +403,22 @@ class ModelTarget(BaseModelTarget):
     def dependence(self) -> Array | None:
         return dependence_of(self.fitted, self.data)
 
-    def thin_terms(self) -> Array:
+    @cached_property
+    def _thin_coefficients(self) -> Array | None:
         design = None
         if hasattr(self.last, "coef_"):
             with suppress(Exception):  # A user's model may take any input at all.
                 design = self.design
         if design is None or design.shape != (self.data.n, np.shape(self.last.coef_)[-1]):
+            return None
+        return thin_coefficients(self.last, design, self.data)
+
+    def thin_terms(self) -> Array:
+        if (thin := self._thin_coefficients) is None:
             return super().thin_terms()
-        thin = thin_coefficients(self.last, design, self.data)
         if not thin.any():
             return np.zeros(len(self.names), dtype=bool)
+        design = self.design
         if self.reader is None:
             with suppress(Exception), quietly():  # Its coefficients may be read-only.
                 return resting_on(
