@@ -35,7 +35,10 @@ def scored(model: Any, p: int, n: int, scorings: list[str], rng: Rng) -> Any:
     """For each scorer, the fitted model's score on 20,000 new rows, and the interval."""
     data, new = (population(is_classifier(model), p, size, rng) for size in (n, 20_000))
     result = cross_val_interval(model, *data, scoring=scorings, random_state=rng)
-    fitted = clone(model).fit(*data)
+    fitted = clone(model)
+    if "random_state" in fitted.get_params():
+        fitted.set_params(random_state=int(rng.integers(2**31)))
+    fitted.fit(*data)
     return [
         get_scorer(name)(fitted, *new) for name in scorings
     ], result.conf_int().to_numpy()
@@ -63,19 +66,19 @@ def nested_length(model: Any, p: int, n: int, rng: Rng, k: int = 10) -> float:
 
 def cross_val(samples: int) -> None:
     rows, both = [], ["accuracy", "roc_auc"]
-    for name, model, p, scorings, count in [
-        ("least squares, 20 columns", LinearRegression(), 20, [MSE], samples),
-        ("logistic, 10 columns", LogisticRegression(), 10, both, samples),
-        ("forest of 10 trees", RandomForestClassifier(10), 5, both, samples // 2),
+    for name, model, p, scorings, nested in [
+        ("least squares, 20 columns", LinearRegression(), 20, [MSE], True),
+        ("logistic, 10 columns", LogisticRegression(), 10, both, True),
+        ("forest of 10 trees", RandomForestClassifier(10), 5, both, False),
     ]:
         for n in (100, 1000):
             truths, ends = map(
-                np.array, zip(*repeated(partial(scored, model, p, n, scorings), count))
+                np.array, zip(*repeated(partial(scored, model, p, n, scorings), samples))
             )
             for j, scoring in enumerate(scorings):
                 own = covered(truths[:, j], ends[:, j])
                 rows.append({"model": name, "scorer": scoring, "n": str(n), "skboot": own})
-                if count == samples and scoring != "roc_auc":
+                if nested and scoring != "roc_auc":
                     lengths = repeated(partial(nested_length, model, p, n), samples // 20)
                     rows[-1]["length, nested"] = f"{np.median(lengths):.3g}"
     show(rows)
