@@ -57,9 +57,7 @@ class OuterProducts(Table):
             pieces = parts(self.n, self.width, CHUNK // 2)
             return np.sum([counts[:, rows] @ self.tile(rows) for rows in pieces], axis=0)
         grams = [self._gram(row)[self.upper] for row in counts]
-        pieces = parts(self.n, self.others.width)
-        others = np.sum([counts[:, r] @ self.others.tile(r) for r in pieces], axis=0)
-        return np.hstack([grams, others])
+        return np.hstack([grams, self.others.weigh(counts)])
 
     def _gram(self, counts: Array) -> Array:
         drawn, gram = np.flatnonzero(counts), np.zeros((self.q, self.q))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.special import xlogy
@@ -164,10 +165,10 @@ class Ranks(Scores):
     A tied negative counts a half in the first (Mann and Whitney), and fully in the second.
     """
 
-    def __init__(self, form: MetricForm) -> None:
-        super().__init__(form)
-        positive = form.y == form.y.max()
-        self.rankings = [Ranking(score, positive) for score in form.predictions.T]
+    @cached_property
+    def rankings(self) -> list[Ranking]:
+        positive = self.form.y == self.form.y.max()
+        return [Ranking(score, positive) for score in self.form.predictions.T]
 
     def __call__(self, counts: Array) -> Array:
         return self.several(counts, [self.form.name])[0]

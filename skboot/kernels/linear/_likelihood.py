@@ -32,10 +32,7 @@ class Likelihood:
         assert sample.counts is not None
         self.form, self.family = form, family
         self.counts = sample.counts
-        self.factors = _class_factors(form, coordinates.objective, self.counts)
-        self.total: Array = np.zeros(len(sample))
-        for rows in parts(self.counts.shape[1], len(sample)):
-            self.total += self._mass(rows).sum(axis=1, dtype=float)
+        self.factors, self.total = _weighing(form, coordinates.objective, self.counts)
         self.bases = coordinates.bases(sample)
         self.penalties = coordinates.penalties(self.total)
 
@@ -108,20 +105,23 @@ class Likelihood:
         return blocks.swapaxes(2, 3).reshape(-1, outputs * r, outputs * r)
 
 
-def _class_factors(form: ModelForm, objective: Objective, counts: Array) -> Array | None:
-    """Each resample's class weights, (b, classes), or None if all are 1.
+def _weighing(
+    form: ModelForm, objective: Objective, counts: Array
+) -> tuple[Array | None, Array]:
+    """Each resample's class weights, (b, classes) or None if all are 1, and total weight.
 
     They are 0 for a resample that lacks a class, which leaves it to refitting.
     """
+    weights, factors = form.linear.row_weights[:, None], objective.class_weights
     if not form.n_classes:
-        return None
-    weights, factors = form.linear.weights, objective.class_weights
+        return None, Table(weights).weigh(counts)[:, 0]
     members = form.linear.y == np.arange(form.n_classes)
-    sizes = Table(members if weights is None else members * weights[:, None]).weigh(counts)
-    complete = sizes.all(axis=1, keepdims=True)
+    masses = Table(members * weights).weigh(counts)
+    complete = masses.all(axis=1, keepdims=True)
     if isinstance(factors, str):
-        sizes = sizes if factors == "by weights" else Table(members).weigh(counts)
+        sizes = masses if factors == "by weights" else Table(members).weigh(counts)
         factors = np.divide(sizes.mean(axis=1, keepdims=True), np.where(complete, sizes, 1))
     if factors is None and complete.all():
-        return None
-    return complete * (np.ones(form.n_classes) if factors is None else factors)
+        return None, masses.sum(axis=1)
+    factors = complete * (np.ones(form.n_classes) if factors is None else factors)
+    return factors, (masses * factors).sum(axis=1)
