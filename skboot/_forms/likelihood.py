@@ -17,7 +17,6 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
 
 from .._checks import Array
 from .._resamples.covariances import SamplingUnits
@@ -55,7 +54,8 @@ class GeneralizedLinear(Sandwich):
         if not isinstance(form, ModelForm) or form.varies or form.tuning or form.read:
             return None
         objective = form.objective
-        if objective.family not in ("binomial", "poisson") or objective.lasso:
+        loss = objective.loss
+        if loss is None or not loss.is_canonical or form.n_classes > 2 or objective.lasso:
             return None
         if isinstance(objective.class_weights, str) or len(estimate) > WIDEST:
             return None
@@ -76,6 +76,7 @@ class GeneralizedLinear(Sandwich):
         """The change in the terms on leaving each unit out of the data: (units, k)."""
         return self._changes(self._counts(None), self.estimate[None])[0]
 
+    @np.errstate(over="ignore")
     def _derivatives(
         self, counts: Array, terms: Array
     ) -> tuple[Array, Array, Array, Array]:
@@ -87,16 +88,16 @@ class GeneralizedLinear(Sandwich):
         predictor = terms @ linear.from_terms.T @ linear.Z.T
         if form.offset is not None:
             predictor += form.offset
-        is_binomial = form.objective.family == "binomial"
-        means = expit(predictor) if is_binomial else np.exp(predictor)
-        variances = self.weights * (means * (1 - means) if is_binomial else means)
+        loss, predictor, y = form.objective.loss, predictor[:, None], linear.y.T
+        assert loss is not None
+        variances = self.weights * next(loss.curvatures(predictor.copy(), y))[2]
         copies = counts if self.units.codes is None else counts[:, self.units.codes]
         scale = copies @ self.weights if form.objective.averaged else np.ones(len(copies))
         penalty = (
             form.objective.ridge * scale[:, None, None] * (linear.slopes.T @ linear.slopes)
         )
         curvature = (linear.Z.T * (copies * variances)[:, None]) @ linear.Z + penalty
-        residuals = self.weights * (linear.y[:, 0] - means)
+        residuals = self.weights * loss.score(predictor, y)[:, 0]
         return residuals, variances, regularized(curvature, SANDWICH_JITTER), penalty
 
     def _changes(self, counts: Array, terms: Array) -> Array:

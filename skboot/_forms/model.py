@@ -22,6 +22,7 @@ from .._data.dataset import Data
 from .absorbed import AbsorbedForm
 from .base import Form, Formula
 from .linear import LinearForm
+from .losses import Loss
 from .metrics import MetricForm
 from .preprocessing.composed import Preprocessing
 
@@ -32,15 +33,16 @@ common way to ask for none."""
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """What the coefficients b minimize, under the family's canonical link::
+    """What the coefficients b minimize::
 
-        - sum_i w_i log likelihood(y_i, x_i'b)
+        sum_i w_i loss(y_i, x_i'b)
         + scale * (ridge / 2 * |slopes|^2 + lasso * sum of |slopes|)
 
     The scale is the sum of the weights if `averaged`, and otherwise 1.
     """
 
-    family: Literal["gaussian", "binomial", "multinomial", "poisson"] = "gaussian"
+    loss: Loss | None = None
+    """None stands for half the squared error."""
     ridge: float = 0.0
     lasso: float = 0.0
     averaged: bool = False
@@ -66,8 +68,8 @@ class Objective:
 
     @property
     def is_glm(self) -> bool:
-        """Whether the family is other than Gaussian, so that the loss is not quadratic."""
-        return self.family != "gaussian"
+        """Whether the loss is known only by its derivatives, and so needs iterations."""
+        return self.loss is not None
 
 
 Splits = Callable[[Array | None, int], tuple[Array, Array]]
@@ -112,6 +114,21 @@ class PenaltyPath:
 
 
 @dataclass(frozen=True, eq=False)
+class LeaveOneOut:
+    """A choice of ridge penalty by the squared errors of leaving each row out.
+
+    All the copies of a row are left out together.
+    """
+
+    candidates: list[Objective]
+    least_error: float
+    """The best candidate's weighted mean squared error, in the fit to all the data."""
+
+
+Tuning = Search | PenaltyPath | LeaveOneOut
+
+
+@dataclass(frozen=True, eq=False)
 class Identification:
     """Rules for when a resample says nothing about a penalized model's coefficient.
 
@@ -144,7 +161,7 @@ class Fits:
     reported: list[Array] | None = None
     """The values of the steps' `Preprocessing.reported`, such as a scaler's means."""
     chosen: Array | None = None
-    """A search's candidate, (b,); or a path's alpha and l1_ratio, (b, 2)."""
+    """The chosen candidate's position, (b,); or a path's alpha and l1_ratio, (b, 2)."""
     resample: Callable[[int], Data] | None = None
     """Gives the data of the resample at a position among the b."""
 
@@ -165,7 +182,7 @@ class ModelForm(Form):
     n_classes: int = 0
     """A classifier's number of classes, all of which a resample must have; otherwise 0."""
     steps: Preprocessing | None = None
-    tuning: Search | PenaltyPath | None = None
+    tuning: Tuning | None = None
     identification: Identification | None = None
     read: Callable[[Fits], Array] | None = None
     """Turns fits into terms, as `Kernel.__call__` returns them. None stands for

@@ -169,6 +169,14 @@ class RowBatch(Batch):
         """How often each row occurs in each resample, shape (resamples, n)."""
         return tally(self.matrix(part), self.data.n)
 
+    def compact_counts(self, part: slice) -> Array:
+        """Whole `counts` in the least type that holds them, which is most often a byte."""
+        pieces = []
+        for piece in parts(part.stop - part.start, self.data.n):
+            counts = self.counts(slice(part.start + piece.start, part.start + piece.stop))
+            pieces.append(counts.astype(np.min_scalar_type(counts.max())))
+        return np.concatenate(pieces)
+
     def sums(self, table: Table) -> Array:
         """Each resample's column sums of a table that the plan has prepared."""
         pieces = parts(self.size, self.data.n, CHUNK)

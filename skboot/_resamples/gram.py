@@ -76,9 +76,9 @@ class OuterProducts(Table):
         gram = np.zeros((self.q, self.q))
         for part in parts(len(drawn), self.q, CHUNK):
             rows = drawn[part]
-            scaled = self.Z.take(rows, axis=0)
-            scaled *= np.sqrt(counts[rows] * self.weights[rows])[:, None]
-            gram += scaled.T @ scaled
+            gram += _weighted_gram(
+                self.Z.take(rows, axis=0), counts[rows] * self.weights[rows]
+            )
         return gram
 
     @cached_property
@@ -102,6 +102,14 @@ class OuterProducts(Table):
     def split(self, sums: Array) -> tuple[Array, Array]:
         """Split the table's sums into Gram matrices, (b, q, q), and sums of `others`."""
         return sums.take(self._positions, axis=1), sums[:, len(self.upper[0]) :]
+
+
+def _weighted_gram(Z: Array, weights: Array) -> Array:
+    """Z' diag(weights) Z, for a Z that may be overwritten."""
+    if weights.min() < 0:  # A row's curvature can be.
+        return (Z.T * weights) @ Z
+    Z *= np.sqrt(weights)[:, None]
+    return Z.T @ Z  # BLAS does half the work for a matrix times itself.
 
 
 def regularized(matrices: Array, jitter: float = JITTER) -> Array:

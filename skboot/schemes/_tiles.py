@@ -190,6 +190,9 @@ class TiledBatch(UnitBatch):
             return counts
         return counts.take(np.argsort(self.units.by_stratum), axis=1)
 
+    def compact_counts(self, part: slice) -> Array:
+        return self.units.spread(self._counts[part])
+
     def unit_draws(self, part: slice) -> Array:
         return self._counts[part].astype(np.intp)
 

@@ -1,7 +1,8 @@
 """The kernels of linear and generalized linear models.
 
 `_model` joins the parts. `_sample` reduces resamples to sums. `_least_squares`, `_lasso`
-and `_newton` solve for their coefficients, and `_tuning` repeats a choice of penalty.
+and `_newton` solve for their coefficients, and `_tuning` and `_leave_one_out` repeat a
+choice of penalty.
 `_stopping` allows for where the model's own solver stops, and `_lost` finds the terms that
 a resample cannot estimate.
 

@@ -12,6 +12,7 @@ that, for the data themselves, B'B plus the ridge penalty is the identity.
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..._checks import Array
 from ..._forms.design import Design
@@ -36,6 +37,14 @@ class Coordinates:
             self.to_terms = Design(stacked, None, False).whitener()
         slopes = self.to_terms[form.intercept :]
         self._ridge = objective.ridge * slopes.T @ slopes
+        self.allowed: Array | None = None
+        """Where the loss has a shape, the projector on the coordinates of all the outputs
+        that keeps that last output the same in every row."""
+        if objective.loss is not None and objective.loss.has_shape:
+            ones = form.linear.row_weights @ form.linear.Z  # The coordinates of a constant.
+            self.allowed = block_diag(
+                np.eye(len(ones)), np.outer(ones, ones) / (ones @ ones)
+            )
 
     def bases(self, sample: Sample) -> Array | None:
         """Each resample's B, (b, q, r), or None if the design is fixed and B is I."""

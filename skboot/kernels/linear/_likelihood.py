@@ -2,10 +2,11 @@
 
 `_newton.py` steps through r coordinates u for each output. The linear predictor is Z B u,
 plus any offset, where Z, (n, q), is an orthonormal basis and B, (q, r), is the identity
-unless each resample has a design of its own. The ridge penalty is u'Pu / 2. For a resample
-with counts N, weights w, means mu and variances v, the penalized log likelihood has::
+unless each resample has a design of its own. The ridge penalty is u'Pu / 2. The model's
+`Loss` gives each row's score s and curvature v. For a resample with counts N and weights w,
+the penalized log likelihood then has::
 
-    gradient = B'Z' diag(N w) (y - mu) - P u
+    gradient = B'Z' diag(N w) s - P u
     -Hessian = B'Z' diag(N w v) Z B + P
 
 The methods call that last, positive matrix the Hessian, and Z' diag(N w v) Z the
@@ -15,37 +16,76 @@ The methods call that last, positive matrix the Hessian, and Z' diag(N w v) Z th
 from __future__ import annotations
 
 from copy import copy
-from itertools import combinations_with_replacement
+from functools import cached_property
 
 import numpy as np
 
 from ..._checks import Array
 from ..._forms.model import ModelForm, Objective
-from ..._resamples.batch import Table
 from ..._resamples.chunks import PIECE, parts
 from ..._resamples.gram import OuterProducts
 from ._coordinates import Coordinates
-from ._families import Family
 from ._sample import Sample
+
+
+class Rows:
+    """Some of a model's rows, as its loss reads them. Each stands for `scale` rows."""
+
+    def __init__(
+        self,
+        form: ModelForm,
+        positions: slice | Array = slice(None),
+        scale: Array | float = 1,
+    ) -> None:
+        linear, loss = form.linear, form.objective.loss
+        assert loss is not None
+        self.positions, self.scale, self.loss = positions, scale, loss
+        self.Z, self.y = linear.Z[positions], loss.responses(linear.y[positions])
+        self.weights = None if linear.weights is None else linear.weights[positions]
+        self.offset = None if form.offset is None else form.offset[positions]
+        self.classes = linear.y[positions, 0].astype(np.intp) if form.n_classes else None
+
+    @cached_property
+    def products(self) -> OuterProducts:
+        """The rows' outer products z z', times their scale."""
+        return OuterProducts(self.Z, self.scale * np.ones(len(self.Z)))
+
+    def predictor(self, points: Array, part: slice = slice(None)) -> Array:
+        """The predictors, (b, outputs, rows), at points of the basis, (b, outputs, q)."""
+        tile = self.Z[part].astype(points.dtype, copy=False)
+        predictor = points.reshape(-1, tile.shape[1]) @ tile.T
+        predictor = predictor.reshape(*points.shape[:2], len(tile))
+        if self.offset is not None:  # It is no part of a shape.
+            predictor[:, 0] += self.offset[part].astype(tile.dtype)
+        return predictor
+
+    def mass(self, counts: Array, factors: Array | None, part: slice, kind: type) -> Array:
+        """N w with any class weights, (b, rows), from the counts of this part's rows."""
+        mass: Array = counts.astype(kind)
+        if self.weights is not None:
+            mass *= self.weights[part].astype(kind)
+        if factors is not None and self.classes is not None:
+            mass *= factors.astype(kind).take(self.classes[part], axis=1)
+        return mass
 
 
 class Likelihood:
     """The penalized log likelihoods of b resamples, as functions of coordinates.
 
-    The coordinates, `at`, have the shape (b, free outputs, r). A multinomial has one free
-    output fewer than its classes, and the other families have one. `factors` are the
-    resamples' class weights, and `total` their total weights.
+    The coordinates, `at`, have the shape (b, free outputs, r). The sample's counts are
+    those of `rows`. `factors` are the resamples' class weights, and `total` their total
+    weights.
     """
 
     def __init__(
-        self, form: ModelForm, family: Family, coordinates: Coordinates, sample: Sample
+        self, form: ModelForm, rows: Rows, coordinates: Coordinates, sample: Sample
     ) -> None:
         assert sample.counts is not None
-        self.form, self.family = form, family
-        self.counts = sample.counts
-        self.factors, self.total = class_factors(form, coordinates.objective, self.counts)
+        self.rows, self.counts, self.contrasts = rows, sample.counts, rows.loss.contrasts
+        self.factors, self.total = class_factors(form, coordinates.objective, sample)
         self.bases = coordinates.bases(sample)
         self.penalties = coordinates.penalties(self.total)
+        self.allowed = coordinates.allowed
 
     def take(self, which: Array) -> Likelihood:
         """The likelihoods of some of the resamples, given by positions or a mask."""
@@ -59,16 +99,11 @@ class Likelihood:
             subset.penalties = self.penalties[which]
         return subset
 
-    def _mass(self, rows: slice | Array, precision: type = float) -> Array:
-        """N w with any class weights, (b, rows). It is too large to keep for all rows."""
-        linear = self.form.linear
-        mass: Array = self.counts[:, rows].astype(precision)
-        if linear.weights is not None:
-            mass *= linear.weights[rows].astype(precision)
-        if self.factors is not None:
-            classes = linear.y[rows, 0].astype(np.intp)
-            mass *= self.factors.astype(precision).take(classes, axis=1)
-        return mass
+    def estimated_from(self, rows: Rows) -> Likelihood:
+        """The same likelihoods, roughly, from some rows that stand for them all."""
+        rough = copy(self)
+        rough.rows, rough.counts = rows, self.counts[:, rows.positions]
+        return rough
 
     def in_basis(self, at: Array) -> Array:
         """The coordinates u as points of the basis Z, B u: (b, free outputs, q)."""
@@ -76,46 +111,36 @@ class Likelihood:
 
     def from_basis(self, vectors: Array) -> Array:
         """Gradients g in the basis Z as those in coordinates, B'g: (b, free outputs, r)."""
+        if self.allowed is not None:
+            return (vectors.reshape(len(vectors), -1) @ self.allowed).reshape(vectors.shape)
         return vectors if self.bases is None else vectors @ self.bases
 
     def gradient(self, at: Array, precision: type = float) -> Array:
-        """Each resample's gradient at its coordinates: (b, free outputs, r).
+        """Each resample's gradient, (b, free outputs, r), at its own point or a shared one.
 
         It works on a tile of rows at a time, which stays in a core's cache. `precision` is
         the type of the arithmetic within a tile.
         """
-        Z, family = self.form.linear.Z, self.family
-        points: Array = (family.contrasts @ self.in_basis(at)).astype(precision)
-        total = np.zeros(points.shape)
-        for rows in parts(len(Z), points.shape[0] * points.shape[1] + Z.shape[1], PIECE):
-            tile: Array = Z[rows].astype(precision, copy=False)
-            residuals = self._means(points, tile, rows)
-            np.subtract(family.y[:, rows].astype(precision), residuals, out=residuals)
-            residuals *= self._mass(rows, precision)[:, None]
-            total += (residuals.reshape(-1, len(tile)) @ tile).reshape(points.shape)
-        return self.from_basis(family.contrasts.T @ total) - at @ self.penalties
+        rows, (b, n) = self.rows, self.counts.shape
+        points: Array = (self.contrasts @ self.in_basis(at)).astype(precision)
+        total = np.zeros((b, *points.shape[1:]))
+        for part in parts(n, b * points.shape[1] + points.shape[2], PIECE):
+            y = rows.y[:, part].astype(precision)
+            scores = rows.loss.score(rows.predictor(points, part), y)
+            mass = rows.mass(self.counts[:, part], self.factors, part, precision)[:, None]
+            scores = np.multiply(scores, mass, out=scores if len(scores) == b else None)
+            tile = rows.Z[part].astype(precision, copy=False)
+            total += (scores.reshape(-1, len(tile)) @ tile).reshape(total.shape)
+        return self.from_basis(self.contrasts.T @ total) - at @ self.penalties
 
-    def _means(self, points: Array, tile: Array, rows: slice | Array) -> Array:
-        """The means, (b, outputs, rows), at points of the basis. `tile` is Z[rows]."""
-        predictor = points.reshape(-1, tile.shape[1]) @ tile.T
-        if self.form.offset is not None:
-            predictor += self.form.offset[rows].astype(tile.dtype)
-        return self.family.mean(predictor.reshape(*points.shape[:2], -1))
-
-    def information(
-        self, at: Array, products: OuterProducts, rows: slice | Array = slice(None)
-    ) -> Array:
-        """Z' diag(N w v) Z, in blocks: (b, free outputs, free outputs, q, q).
-
-        `products` holds the outer products of Z[rows], over which the sum runs.
-        """
-        b, outputs, _ = at.shape
-        means = self._means(self.family.contrasts @ self.in_basis(at), products.Z, rows)
-        mass = self._mass(rows)
-        blocks = np.empty((b, outputs, outputs, products.q, products.q))
-        for k, m in combinations_with_replacement(range(outputs), 2):
-            variances = mass * self.family.covariance(means, k, m)
-            blocks[:, k, m] = blocks[:, m, k] = products.grams(variances)
+    def information(self, at: Array) -> Array:
+        """Z' diag(N w v) Z, in blocks: (b, free outputs, free outputs, q, q)."""
+        rows, (b, outputs, _) = self.rows, at.shape
+        predictor = rows.predictor(self.contrasts @ self.in_basis(at))
+        mass = rows.mass(self.counts, self.factors, slice(None), float)
+        blocks = np.empty((b, outputs, outputs, *[rows.Z.shape[1]] * 2))
+        for k, m, curvature in rows.loss.curvatures(predictor, rows.y):
+            blocks[:, k, m] = blocks[:, m, k] = rows.products.grams(mass * curvature)
         return blocks
 
     def hessians(self, information: Array, added: Array) -> Array:
@@ -129,25 +154,30 @@ class Likelihood:
             information = bases.swapaxes(-1, -2) @ information @ bases
         _, outputs, _, r, _ = information.shape
         blocks = information + np.eye(outputs)[:, :, None, None] * added[:, None, None]
-        return blocks.swapaxes(2, 3).reshape(-1, outputs * r, outputs * r)
+        hessians = blocks.swapaxes(2, 3).reshape(-1, outputs * r, outputs * r)
+        if self.allowed is None:
+            return hessians
+        # The gradient is 0 in the other directions, so any usual curvature serves there.
+        usual = np.einsum("bjj->b", hessians)[:, None, None] / (outputs * r)
+        barred = np.eye(outputs * r) - self.allowed
+        return self.allowed @ hessians @ self.allowed + usual * barred
 
 
 def class_factors(
-    form: ModelForm, objective: Objective, counts: Array
+    form: ModelForm, objective: Objective, sample: Sample
 ) -> tuple[Array | None, Array]:
     """Each resample's class weights, (b, classes) or None if all are 1, and total weight.
 
     Both are 0 for a resample that lacks a class, which leaves it to refitting.
     """
-    weights, factors = form.linear.row_weights[:, None], objective.class_weights
     if not form.n_classes:
-        return None, Table(weights).weigh(counts)[:, 0]
-    members = form.linear.y == np.arange(form.n_classes)
-    masses = Table(members * weights).weigh(counts)
-    complete = masses.all(axis=1, keepdims=True)
+        return None, sample.mass
+    assert sample.responses is not None
+    masses, sizes = np.split(sample.responses, 2, axis=1)
+    complete, factors = masses.all(axis=1, keepdims=True), objective.class_weights
     if isinstance(factors, str):
         # Balancing gives each class the mean size of a class, divided by its own.
-        sizes = masses if factors == "by weights" else Table(members).weigh(counts)
+        sizes = masses if factors == "by weights" else sizes
         factors = np.divide(sizes.mean(axis=1, keepdims=True), np.where(complete, sizes, 1))
     if factors is None and complete.all():
         return None, masses.sum(axis=1)

@@ -24,6 +24,7 @@ from ..._data.dataset import Data
 from ..._forms.base import Form
 from ..._forms.model import (
     Fits,
+    LeaveOneOut,
     ModelForm,
     Objective,
     PenaltyPath,
@@ -40,6 +41,7 @@ from .._base import Kernel, joined
 from ._coordinates import Coordinates
 from ._lasso import Lasso
 from ._least_squares import LeastSquares, with_new_responses, without_rows
+from ._leave_one_out import LeaveOneOutTuner
 from ._lost import Ranks, free_direction, lost_terms
 from ._newton import Newton
 from ._sample import NoiseScores, Sample, Sampler
@@ -133,7 +135,7 @@ class ModelKernel(Kernel):
         else:
             self.name = "least_squares"
         self.releases_lock = not (
-            form.runs_users_code or isinstance(form.tuning, PenaltyPath)
+            form.runs_users_code or isinstance(form.tuning, PenaltyPath | LeaveOneOut)
         )
         self.solver_slack = objective.slack
         self.sampler, self.ranks = Sampler(form), Ranks(linear)
@@ -143,6 +145,8 @@ class ModelKernel(Kernel):
             self.tuner = SearchTuner(self.sampler, form.tuning, self._solver)
         elif isinstance(form.tuning, PenaltyPath):
             self.tuner = PathTuner(self.sampler, form.tuning)
+        elif isinstance(form.tuning, LeaveOneOut):
+            self.tuner = LeaveOneOutTuner(self.sampler, form.tuning, self._solver)
         self.coordinates = Coordinates(self.sampler, objective)
         self.stopping = self._stopping()
         self._prepare(plan)
@@ -270,7 +274,7 @@ class ModelKernel(Kernel):
             # Each pass over the rows should serve many resamples, however large n is.
             budget = max(8 * CHUNK, 2 * n * q)
             for part in parts(batch.size, n + 32 * matrix_cells, budget):
-                yield part, *self.sampler.of_counts(_narrow_counts(batch, part))
+                yield part, *self.sampler.of_counts(batch.compact_counts(part))
             return
         cells = (n + 4 * matrix_cells) * (self.tuner.n_splits if self.tuner else 1)
         for part in parts(batch.size, cells, 4 * CHUNK):
@@ -331,15 +335,6 @@ class ModelKernel(Kernel):
         else:
             free[which] = free_direction(self.coordinates, singular, grams)
         return free
-
-
-def _narrow_counts(batch: RowBatch, part: slice) -> Array:
-    """The part's counts, (b, n), in the least type that holds them: most often a byte."""
-    pieces = []
-    for piece in parts(part.stop - part.start, batch.data.n):
-        counts = batch.counts(slice(part.start + piece.start, part.start + piece.stop))
-        pieces.append(counts.astype(np.min_scalar_type(counts.max())))
-    return np.concatenate(pieces)
 
 
 def _resample(batch: Batch, part: slice, i: int) -> Data:

@@ -9,8 +9,11 @@ it is left NaN, for refitting.
 `ModelKernel` and `SearchTuner` call a `Newton` with b resamples. It steps through the
 well-conditioned coordinates u of `_coordinates.py`, held in `at`, (b, free outputs, r),
 using the derivatives in `_likelihood.py`. A step's *size* is sqrt(step'gradient), per unit
-of weight, which is its length in standard errors.
+of weight and dispersion, which is its length in standard errors.
 """
+
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,8 +22,7 @@ from ..._forms.model import Objective
 from ..._resamples.chunks import CHUNK, parts
 from ..._resamples.gram import regularized, solve
 from ._coordinates import Coordinates
-from ._families import Family
-from ._likelihood import Likelihood
+from ._likelihood import Likelihood, Rows
 from ._lost import Ranks, unseen
 from ._sample import Sample, Sampler
 
@@ -36,6 +38,10 @@ standard errors grow without bound, so a step can be small in them and yet go fa
 LARGE = 4096
 """From this many rows on, the first steps are in single precision, and the last may be a
 hundred times longer. That is still far within the tolerance of any model's own solver."""
+SHORT_ENOUGH = 3e-3
+"""On that many rows, a resample whose first step was over a standard error is done with a
+step of this share of it, in any precision. Steps shrink about tenfold, so that leaves some
+0.001 standard errors, which is less than L-BFGS does."""
 SINGLE_INFORMATION = 1e7
 """The most information, as rows times a row's variance, for single precision. With more, a
 standard error is too small for it to resolve."""
@@ -62,23 +68,27 @@ class Newton:
     def __init__(self, sampler: Sampler, objective: Objective, ranks: Ranks) -> None:
         form, full = sampler.form, sampler.full[0]
         self.form, self.objective, self.ranks = form, objective, ranks
-        self.family, self.coordinates = Family(form), Coordinates(sampler, objective)
-        self.unit = float(form.linear.row_weights.mean())
-        """The mean weight of a row, which counts as one observation."""
+        self.rows, self.coordinates = Rows(form), Coordinates(sampler, objective)
+        self.contrasts = self.rows.loss.contrasts
         likelihood = self._likelihood(full)
         # Start from the coordinates that give the model's own linear predictor.
-        model_fit = self.family.contrasts.T @ np.nan_to_num(form.fit.coefficients[0])
+        model_fit = self.contrasts.T @ np.nan_to_num(form.fit.coefficients[0])
         bases = sampler.design @ self.coordinates.to_terms
         start = np.linalg.lstsq(bases, sampler.design @ model_fit.T, rcond=1e-10)[0].T
+        dispersion, self.curvature = self._scales(likelihood.in_basis(start[None]))
+        self.unit = float(form.linear.row_weights.mean()) * dispersion
+        """What the gradient's variance is a multiple of the Hessian by."""
+        self.noise = (dispersion / self.curvature) ** 0.5
+        """The change of a predictor that counts as large."""
         self.solution = self._newton(likelihood, full, start[None])
         """The coordinates of the exact fit to all the data, or NaN."""
         at = np.nan_to_num(self.solution)
         point = likelihood.in_basis(at)
         self.total = likelihood.total[0]
-        self.information = likelihood.information(at, ranks.products)
+        self.information = likelihood.information(at)
         self.variance = np.einsum("bkkqq->", self.information) / point.size
         """A typical row's variance, as the diagonal of the information shows it."""
-        unpenalized = self._likelihood(Sample(full.mass, full.counts))
+        unpenalized = self._likelihood(replace(full, designs=None))
         unpenalized.penalties = np.zeros((1, len(bases), len(bases)))
         self.pull = unpenalized.gradient(point) + np.einsum(
             "bkmqs,bms->bkq", self.information, point
@@ -87,7 +97,27 @@ class Newton:
         I and points c = B u of the basis."""
 
     def _likelihood(self, sample: Sample) -> Likelihood:
-        return Likelihood(self.form, self.family, self.coordinates, sample)
+        return Likelihood(self.form, self.rows, self.coordinates, sample)
+
+    def _scales(self, point: Array) -> tuple[float, float]:
+        """The dispersion, and a typical row's curvature, at a point of the basis.
+
+        Both carry the units of y, unless the loss is canonical. Then they count as 1.
+        """
+        rows, weights = self.rows, self.form.linear.row_weights
+        if rows.loss.is_canonical:
+            return 1.0, 1.0
+        curvature = (
+            next(rows.loss.curvatures(rows.predictor(point), rows.y))[2][0] @ weights
+        )
+        squares = rows.loss.score(rows.predictor(point), rows.y)[0, 0] ** 2 @ weights
+        return squares / curvature, curvature / weights.sum()
+
+    @cached_property
+    def _witnesses(self) -> Rows:
+        """The rows from which a resample's curvature is estimated."""
+        positions, products = self.ranks.witnesses
+        return Rows(self.form, positions, products.weights)
 
     def __call__(self, sample: Sample) -> Array:
         """The coefficients, (b, outputs, width), or NaN for those left to refitting."""
@@ -95,15 +125,15 @@ class Newton:
         # Each resample starts at the maximum of the full fit's quadratic approximation,
         # scaled to its share of the data's weight, under its own design and penalty.
         share = np.maximum(likelihood.total / self.total, 1e-6)
-        if likelihood.bases is None and not self.objective.averaged:
-            share = share.mean(keepdims=True)  # Then one matrix serves them all.
-        hessians = likelihood.hessians(
-            self.information * share.reshape(-1, 1, 1, 1, 1), likelihood.penalties
-        )
-        inverses = np.linalg.inv(regularized(hessians))
+        penalties = likelihood.penalties
+        if likelihood.bases is None:  # Then one matrix serves them all.
+            share, penalties = share.mean(keepdims=True), penalties.mean(0, keepdims=True)
+        information = self.information * share.reshape(-1, 1, 1, 1, 1)
+        hessians = likelihood.hessians(information, penalties)
+        inverses = np.linalg.inv(regularized(hessians / self.curvature)) / self.curvature
         start = _times(inverses, likelihood.from_basis(self.pull * share[:, None, None]))
-        start = np.broadcast_to(start, (len(sample), *start.shape[1:]))
         solutions = self._quasi_newton(likelihood, inverses, start)
+        start = np.broadcast_to(start, solutions.shape)
         if not self.objective.penalized:
             solutions[self._nearly_flat(likelihood, solutions)] = np.nan
         unsolved = np.flatnonzero(np.isnan(solutions[:, 0, 0]) & (likelihood.total > 0))
@@ -117,7 +147,7 @@ class Newton:
 
     def coefficients(self, at: Array) -> Array:
         """The coefficients, (b, outputs, width), at these coordinates."""
-        return self.coordinates.coefficients(self.family.contrasts @ at)
+        return self.coordinates.coefficients(self.contrasts @ at)
 
     def _size(self, step: Array, gradient: Array) -> Array:
         """The length of each resample's step in standard errors: (b,)."""
@@ -126,30 +156,32 @@ class Newton:
     def _limited(self, likelihood: Likelihood, step: Array) -> tuple[Array, Array]:
         """The steps, shortened to a reach of at most 1, and their reach before that, (b,).
 
-        A step's reach is the root mean square of its change to the linear predictor.
+        A step's reach is the root mean square of its change to the linear predictor, in
+        units of `noise`.
         """
         moved = likelihood.in_basis(step)
-        reach = np.sqrt(_dot(moved, moved) / self.form.linear.design.total)
+        reach = np.sqrt(_dot(moved, moved) / self.form.linear.design.total) / self.noise
         return step / np.maximum(reach, 1), reach[:, 0, 0]
 
     def _quasi_newton(self, likelihood: Likelihood, inverses: Array, start: Array) -> Array:
         """The coordinates that limited-memory BFGS reaches, or NaN if it does not settle.
 
-        `inverses` are its first inverse Hessians: one for each resample, or one for all.
+        `inverses` are its first inverse Hessians. They and the `start` may each be one for
+        all the resamples.
         """
         large = len(self.form.linear.y) >= LARGE
-        single_precision = (
-            large and self.variance * self.total / self.unit < SINGLE_INFORMATION
-        )
-        result = np.full(start.shape, np.nan)
-        at = start.copy()
+        resolved = self.variance * self.total / self.unit < SINGLE_INFORMATION
+        single_precision = large and resolved and self.rows.loss.suits_single
+        at = np.broadcast_to(start, (len(likelihood.total), *start.shape[1:])).copy()
+        result = np.full(at.shape, np.nan)
         positions = np.arange(len(at))  # In the result, of the resamples in the arrays.
         going = likelihood.total > 0
         history: list[list[Array]] = []  # Each step, and then the fall of the gradient.
         gradient, first_size = np.empty(0), np.empty(0)
         for count in range(QUICK_STEPS):
             previous_gradient = gradient
-            gradient = likelihood.gradient(at, np.float32 if single_precision else float)
+            precision = np.float32 if single_precision else float
+            gradient = likelihood.gradient(at if count else start, precision)
             if history:
                 history[-1].append(previous_gradient - gradient)
             step = _corrected_step(gradient, inverses, history)
@@ -160,13 +192,15 @@ class Newton:
             at += step
             history.append([step])
 
-            if not single_precision:  # Only an accurate gradient can show convergence.
-                # A resample that starts near its solution, as in a jackknife, is loosened
-                # less, since its small change from the full fit is what matters.
+            # A resample that starts near its solution, as in a jackknife, must come closer,
+            # since its small change from the full fit is what matters.
+            done = large & (first_size > 1) & (size < SHORT_ENOUGH * first_size.clip(max=3))
+            if not single_precision:
                 loosening = 100 * np.clip(first_size, 0.01, 1) if large else 1
-                done = going & (size < CONVERGED * loosening)
-                result[positions[done]] = at[done]
-                going &= ~done
+                done |= size < CONVERGED * loosening
+            done &= going
+            result[positions[done]] = at[done]
+            going &= ~done
             going &= size < DIVERGING * first_size + CONVERGED
             if not going.any():
                 break
@@ -187,8 +221,8 @@ class Newton:
         There a small gradient proves nothing, since the data may be separated. To save
         time, the curvature is estimated from a subset of the rows.
         """
-        rows, products = self.ranks.witnesses
-        information = likelihood.information(np.nan_to_num(at), products, rows)
+        rough = likelihood.estimated_from(self._witnesses)
+        information = rough.information(np.nan_to_num(at))
         hessians = np.nan_to_num(likelihood.hessians(information, likelihood.penalties))
         least_curvature = np.linalg.eigvalsh(hessians)[:, 0]
         return least_curvature < FLAT * self.variance * likelihood.total / self.total
@@ -196,7 +230,8 @@ class Newton:
     def _newton(self, likelihood: Likelihood, sample: Sample, start: Array) -> Array:
         """The coordinates that Newton's method reaches, or NaN if it does not converge.
 
-        This is iteratively reweighted least squares (McCullagh and Nelder 1989).
+        Under a canonical link this is iteratively reweighted least squares (McCullagh and
+        Nelder 1989).
         """
         result = np.full(start.shape, np.nan)
         at = start.copy()
@@ -209,10 +244,12 @@ class Newton:
             filler[which] = unseen(self.coordinates, sample.take(which), grams)
         for _ in range(STEPS):
             gradient = likelihood.gradient(at)
-            information = likelihood.information(at, self.ranks.products)
-            hessians = likelihood.hessians(information, likelihood.penalties + filler)
+            added = likelihood.penalties + filler * self.curvature
+            hessians = (
+                likelihood.hessians(likelihood.information(at), added) / self.curvature
+            )
             solved, separated = solve(hessians, gradient.reshape(len(at), -1, 1))
-            full_step = solved.reshape(at.shape)
+            full_step = solved.reshape(at.shape) / self.curvature
             size = self._size(full_step, gradient)
             step, reach = self._limited(likelihood, full_step)
             at += step

@@ -43,6 +43,9 @@ class Sample:
     """sum N w z e: (b, q, outputs)."""
     squares: Array | None = None
     """sum N w e^2: (b, outputs)."""
+    responses: Array | None = None
+    """For a generalized linear model, sum N w y: (b, 1). A classifier has each class's sum
+    of N w, and then each one's sum of N: (b, 2 classes)."""
     designs: Array | None = None
     """A*, such that the design is Z A*, if that varies: (b, q, width)."""
 
@@ -64,14 +67,16 @@ class Sample:
 class _Summands(ComputedTable):
     """The table to sum over a resample, apart from the outer products.
 
-    Its blocks of columns, which `cuts` divides, are w, w z e, w e^2, and the features that
-    the steps add up. The middle two are empty for a generalized linear model.
+    Its blocks of columns, which `cuts` divides, are w, w z e, w e^2, the terms of
+    `Sample.responses`, and the features that the steps add up. Each model lacks either the
+    second and third, or the fourth.
     """
 
     def __init__(self, form: ModelForm) -> None:
         self.form, self.n = form, len(form.linear.y)
         outputs = 0 if form.objective.is_glm else form.linear.y.shape[1]
-        self.cuts = np.cumsum([1, outputs * form.linear.Z.shape[1], outputs])
+        responses = max(1, 2 * form.n_classes) if form.objective.is_glm else 0
+        self.cuts = np.cumsum([1, outputs * form.linear.Z.shape[1], outputs, responses])
         self.width = self.cuts[-1] + (form.steps.summed.shape[1] if form.steps else 0)
 
     def tile(self, rows: slice | Array) -> Array:
@@ -82,6 +87,11 @@ class _Summands(ComputedTable):
             residuals = linear.residuals[rows]
             scores = linear.Z[rows][:, :, None] * (weights * residuals)[:, None]
             blocks += [scores.reshape(len(weights), -1), weights * residuals**2]
+        elif self.form.n_classes:
+            members = linear.y[rows] == np.arange(self.form.n_classes)
+            blocks += [weights * members, members]
+        else:
+            blocks.append(weights * linear.y[rows])
         if steps:
             blocks.append(steps.summed[rows])
         return np.hstack(blocks)
@@ -115,11 +125,13 @@ class Sampler:
         grams = None
         if isinstance(self.table, OuterProducts):
             grams, sums = self.table.split(sums)
-        mass, scores, squares, step_sums = np.split(sums, self.summands.cuts, axis=1)
-        sample = Sample(mass[:, 0], counts)
-        if grams is not None:
+        mass, scores, squares, responses, step_sums = np.split(
+            sums, self.summands.cuts, axis=1
+        )
+        sample = Sample(mass[:, 0], counts, grams, responses=responses)
+        if grams is not None and not form.objective.is_glm:
             scores = scores.reshape(len(sums), grams.shape[1], -1)
-            sample = replace(sample, grams=grams, scores=scores, squares=squares)
+            sample = replace(sample, scores=scores, squares=squares)
         if form.steps is None or not learning:
             return sample, None
         lessons = form.steps.learn(step_sums, counts)

@@ -12,14 +12,12 @@ fixed features. A fit's *point* is the vector that Z turns into its linear predi
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from ..._checks import Array
 from ..._forms.model import Objective, PenaltyPath, Search
 from .._scores import scores_of
-from ._families import Family
 from ._lasso import Centred, Lasso
 from ._sample import Sample, Sampler
 
@@ -42,9 +40,8 @@ the resample is refitted."""
 class Tuner:
     """Chooses each resample's penalty by cross-validation, and fits with that choice."""
 
-    def __init__(self, sampler: Sampler, tuning: Search | PenaltyPath) -> None:
-        self.sampler, self.splits = sampler, tuning.splits
-        self.n_splits = len(self.splits(None, 0)[0])
+    n_splits = 1
+    """How many fits each candidate has in memory at once, for each resample."""
 
     def __call__(self, sample: Sample, seeds: Array) -> tuple[Array, Array]:
         """Each resample's coefficients, (b, outputs, width), and choice (`Fits.chosen`).
@@ -56,6 +53,32 @@ class Tuner:
     def reproduces(self) -> bool:
         """Whether cross-validating on all the data gives the model's own scores."""
         raise NotImplementedError
+
+
+def fit_chosen(
+    solvers: list[Solver],
+    sample: Sample,
+    chosen: Array,
+    scored: Array,
+    shape: tuple[int, ...],
+) -> Array:
+    """Each resample's coefficients, (b, *shape), by the solver at its position in `chosen`.
+
+    They are NaN outside the mask `scored`.
+    """
+    coefficients = np.full((len(sample), *shape), np.nan)
+    for k in np.unique(chosen[scored]):
+        which = np.flatnonzero(scored & (chosen == k))
+        coefficients[which] = solvers[k](sample.take(which))
+    return coefficients
+
+
+class FoldTuner(Tuner):
+    """A tuner that splits each resample into training and test sets."""
+
+    def __init__(self, sampler: Sampler, tuning: Search | PenaltyPath) -> None:
+        self.sampler, self.splits = sampler, tuning.splits
+        self.n_splits = len(self.splits(None, 0)[0])
 
     def _split(self, sample: Sample, seeds: Array | None) -> tuple[Array, Array]:
         """The counts of the training sets, and of the test sets: each (b * splits, n).
@@ -86,7 +109,7 @@ class Tuner:
         return replace(part, designs=np.repeat(sample.designs, self.n_splits, axis=0))
 
 
-class SearchTuner(Tuner):
+class SearchTuner(FoldTuner):
     """Repeats a search: fits every candidate to each training set, and scores it."""
 
     def __init__(
@@ -100,12 +123,8 @@ class SearchTuner(Tuner):
         means = self._scores(sample, seeds).mean(axis=1)
         chosen = self.search.metric.best(means)
         shape = self.sampler.form.fit.coefficients.shape[1:]
-        coefficients = np.full((len(sample), *shape), np.nan)
         scored = np.isfinite(means).all(axis=1)
-        for k in np.unique(chosen[scored]):
-            which = np.flatnonzero(scored & (chosen == k))
-            coefficients[which] = self.solvers[k](sample.take(which))
-        return coefficients, chosen
+        return fit_chosen(self.solvers, sample, chosen, scored, shape), chosen
 
     def reproduces(self) -> bool:
         """Whether cross-validating on all the data gives the search's own scores.
@@ -193,20 +212,16 @@ class SearchTuner(Tuner):
         form, response = self.sampler.form, self.search.response
         if response == "prediction" and form.n_classes:
             return predictor.argmax(axis=1) if form.n_classes > 2 else predictor[:, 0] > 0
-        if response == "decision" or not form.objective.is_glm:
+        if response == "decision" or form.objective.loss is None:
             return predictor[:, 0]
-        means = self._family.mean(predictor)
+        means = form.objective.loss.mean(predictor)
         if form.n_classes > 2:  # The probability of each row's true class.
             true_class = self.search.metric.y[rows].astype(np.intp)
             return means[:, true_class, np.arange(len(rows))]
         return means[:, 0]
 
-    @cached_property
-    def _family(self) -> Family:
-        return Family(self.sampler.form)
 
-
-class PathTuner(Tuner):
+class PathTuner(FoldTuner):
     """Repeats an elastic net's choice of alpha and l1_ratio, by mean squared error."""
 
     def __init__(self, sampler: Sampler, path: PenaltyPath) -> None:

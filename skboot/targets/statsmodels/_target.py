@@ -7,7 +7,7 @@ terms.
 
 A resample may have collinear columns, or be separated (see `_estimable`). Terms that it
 cannot estimate are then NaN, and those with no bound are infinite. The parameters of least
-squares, and of logit and log-linear Poisson models, have a form, and so a kernel.
+squares and of generalized linear models have a form (`_form`), and so a kernel.
 """
 
 from __future__ import annotations
@@ -27,8 +27,7 @@ from ..._data.dataset import Data
 from ..._data.numbers import as_floats
 from ..._data.terms import apply_statistic, unique_names
 from ..._forms.design import Design
-from ..._forms.linear import LinearForm
-from ..._forms.model import Fits, ModelForm, Objective
+from ..._forms.model import ModelForm
 from ..._notes import Note
 from ..._process import quietly
 from ..._resamples.computable import Diverged, NoEstimate
@@ -56,6 +55,7 @@ from ._builder import (
     term_names,
 )
 from ._covariance import CovarianceRows
+from ._form import form_of
 from ._input import (
     family_of,
     fit_options,
@@ -86,8 +86,6 @@ SETTLED = 1e-4
 """A term on which the two restarts agree to this share is taken to have a finite limit."""
 UNMOVED = 1e-5
 """A term that moves by less than this share along a null direction can be estimated."""
-GLM_SLACK = 0.1
-"""How many standard errors from the maximum a GLM's solver may stop: `Objective.slack`."""
 LARGEST_EXPONENT = 50
 """Parameters are cut to this before they are exponentiated, so that none overflows."""
 SAME_NUMBER = 1e-9
@@ -387,25 +385,7 @@ class StatsmodelsTarget(BaseModelTarget):
 
     @cached_property
     def _form(self) -> ModelForm | None:
-        """The form of least squares, or of a logit or log-linear Poisson fit; else None."""
-        data, family = self.data, self.build.settings.get("family")
-        if self.label in CHECKED:
-            return None
-        fit = Fits(self.coefficients[None, None])
-        if self.label in ("OLS", "WLS"):
-            linear = LinearForm(data.X, as_floats(data.y), data.weights, False)
-            return ModelForm(linear, Objective(), False, fit)
-        if family is None:
-            link = {"Logit": "Logit", "Poisson": "Log"}.get(self.label)
-        else:
-            link = type(family.link).__name__
-        if (self.family, link) not in (("binomial", "Logit"), ("poisson", "Log")):
-            return None
-        offset = data.row_params.get("offset", np.zeros(data.n))
-        offset = offset + np.log(data.row_params.get("exposure", 1))
-        linear = LinearForm(data.X, proportions(data)[:, None], row_weights(data), False)
-        objective = Objective("poisson" if link == "Log" else "binomial", slack=GLM_SLACK)
-        return ModelForm(linear, objective, False, fit, offset if offset.any() else None)
+        return form_of(self.build, self.data, self.coefficients)
 
     def linear_design(self) -> LinearDesign | None:
         if self.label not in ("OLS", "WLS") or self.statistic is not None:

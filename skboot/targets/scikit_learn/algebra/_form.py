@@ -15,11 +15,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.feature_selection import SelectFromModel
+from sklearn.linear_model import RidgeCV
 
 from ...._checks import Array
 from ...._data.numbers import as_floats
 from ...._forms.linear import LinearForm
-from ...._forms.model import Fits, ModelForm, PenaltyPath, Search
+from ...._forms.model import Fits, ModelForm, Tuning
 from ...._forms.preprocessing.composed import Preprocessing
 from ...._forms.preprocessing.features import Features, NoForm
 from ...._process import quietly
@@ -31,7 +32,7 @@ from ._composition import check_known, through
 from ._inputs import Inputs, Ledger
 from ._objectives import PATHS, check_model, objective_of
 from ._replicas import Replicas
-from ._tuning import SEARCHES, path_of, search_of
+from ._tuning import SEARCHES, path_of, ridge_tuning_of, search_of
 
 Read = Callable[[Fits], Array]
 """From the fits to b resamples to their terms, (b, k)."""
@@ -117,7 +118,7 @@ class Description:
             self._fit(),
             n_classes=0 if classes is None else len(classes),
             steps=steps,
-            tuning=self._tuning(classes, sparse.issparse(design), ledger),
+            tuning=self._tuning(classes, design, ledger),
         )
         if reader is None:
             return form
@@ -148,19 +149,22 @@ class Description:
             coefficients = np.column_stack([np.ravel(self.last.intercept_), coefficients])
         if self.search is not None:
             chosen = np.array([self.search.best_index_])
+        elif isinstance(self.last, RidgeCV):
+            chosen = np.flatnonzero(np.ravel(self.last.alphas) == self.last.alpha_)[:1]
         elif isinstance(self.last, PATHS):
             chosen = np.array([[self.last.alpha_, getattr(self.last, "l1_ratio_", 1)]])
         return Fits(coefficients[None], chosen=chosen)
 
-    def _tuning(
-        self, classes: Array | None, iterative: bool, ledger: Ledger
-    ) -> Search | PenaltyPath | None:
+    def _tuning(self, classes: Array | None, design: Any, ledger: Ledger) -> Tuning | None:
         """How the model chooses its penalty, or None if the penalty is given."""
         if self.search is not None:
+            iterative = sparse.issparse(design)
             search = search_of(self.search, self.refitter, self.data, classes, iterative)
             if search.refits_steps and ledger.clips:
                 raise NoForm("a scaler inside the search has clip=True")
             return search
         if isinstance(self.last, PATHS):
             return path_of(self.last, self.refitter, self.data)
+        if isinstance(self.last, RidgeCV):
+            return ridge_tuning_of(self.last, self.refitter, design)
         return None

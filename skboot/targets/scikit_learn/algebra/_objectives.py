@@ -1,9 +1,9 @@
 """What each known linear model minimizes.
 
-`objective_of` translates a model's parameters into an `Objective`: a family, ridge and
+`objective_of` translates a model's parameters into an `Objective`: a loss, ridge and
 lasso penalties, and class weights. scikit-learn's conventions differ between models. Ridge
 and LogisticRegression add the penalty to a summed loss, the latter as 1 / C.
-PoissonRegressor and the elastic nets add it to an averaged loss.
+The Tweedie regressors and the elastic nets add it to an averaged loss.
 
 The objective also says how far from the minimum the model's own solver may stop, since a
 kernel is checked against refits. `_form` and `_tuning` call this module.
@@ -18,6 +18,7 @@ from sklearn import linear_model
 from sklearn.utils.class_weight import compute_class_weight
 
 from ...._checks import Array
+from ...._forms.losses import IdentityTweedie, Logistic, LogTweedie, Loss, Softmax
 from ...._forms.model import Objective
 from ...._forms.preprocessing.features import NoForm
 from .._linear import is_sparse
@@ -25,18 +26,26 @@ from .._linear import is_sparse
 PATHS = (linear_model.LassoCV, linear_model.ElasticNetCV)
 """The models that choose their own penalty along a path."""
 _NETS = (linear_model.Lasso, linear_model.ElasticNet, *PATHS)
+GLMS = (
+    linear_model.PoissonRegressor,
+    linear_model.GammaRegressor,
+    linear_model.TweedieRegressor,
+)
+"""The regressors that predict through a link."""
 MODELS = (
     linear_model.LinearRegression,
     linear_model.Ridge,
+    linear_model.RidgeCV,
     linear_model.LogisticRegression,
-    linear_model.PoissonRegressor,
+    *GLMS,
     *_NETS,
 )
 _KNOWN_PARAMETERS = {
     "alpha", "alphas", "C", "class_weight", "copy_X", "cv", "dual", "eps", "fit_intercept",
     "intercept_scaling", "l1_ratio", "max_iter", "multi_class", "n_alphas", "n_jobs",
     "penalty", "positive", "precompute", "random_state", "selection", "solver", "tol",
-    "verbose", "warm_start",
+    "verbose", "warm_start", "link", "power", "gcv_mode", "scoring", "store_cv_results",
+    "store_cv_values", "alpha_per_target",
 }  # fmt: skip
 """A parameter outside this set, as a later scikit-learn may add, could change the fit."""
 _SOLVERS = ("auto", "cholesky", "svd", "lbfgs", "newton-cg", "newton-cholesky")
@@ -63,6 +72,8 @@ def check_model(model: Any) -> None:
         unknown.add("multi_class")
     if len(np.unique(params.get("alpha", 0))) > 1:
         unknown.add("alpha")
+    if params.get("alpha_per_target"):
+        unknown.add("alpha_per_target")
     if isinstance(params.get("precompute"), np.ndarray):
         unknown.add("precompute")
     if unknown:
@@ -91,20 +102,30 @@ def objective_of(model: Any, classes: Array | None, iterative: bool) -> Objectiv
 
 
 def _objective(model: Any, classes: Array | None) -> Objective:
-    """The model's family, penalties and class weights, with the default slack."""
+    """The model's loss, penalties and class weights, with the default slack."""
     if isinstance(model, _NETS):
         return _elastic_net(model)
-    if isinstance(model, linear_model.PoissonRegressor):
-        return Objective("poisson", float(model.alpha), averaged=True)
+    if isinstance(model, GLMS):
+        return Objective(_tweedie_loss(model), float(model.alpha), averaged=True)
+    if isinstance(model, linear_model.RidgeCV):
+        return Objective(ridge=float(model.alpha_))
     if classes is None:
         return Objective(ridge=float(np.ravel(getattr(model, "alpha", 0))[0]))
     if is_sparse(model):
         raise NoForm("LogisticRegression has an L1 penalty")
     return Objective(
-        "binomial" if len(classes) == 2 else "multinomial",
+        Logistic() if len(classes) == 2 else Softmax(len(classes)),
         0.0 if model.penalty is None else 1 / model.C,
         class_weights=_class_weights(model.class_weight, classes),
     )
+
+
+def _tweedie_loss(model: Any) -> Loss:
+    """The loss of one of the `GLMS`."""
+    if not isinstance(model, linear_model.TweedieRegressor):
+        return LogTweedie(1 if isinstance(model, linear_model.PoissonRegressor) else 2)
+    has_log_link = model.link == "log" or (model.link == "auto" and model.power > 0)
+    return (LogTweedie if has_log_link else IdentityTweedie)(float(model.power))
 
 
 def _elastic_net(model: Any) -> Objective:

@@ -20,13 +20,13 @@ from typing import Any, NoReturn
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import PoissonRegressor
+from sklearn.linear_model import RidgeCV
 
 from ...._checks import Array
 from ...._data.dataset import Data
 from ...._forms.model import Fits, coefficient_terms
 from .._units import OriginalUnits
-from ._objectives import PATHS
+from ._objectives import GLMS, PATHS
 
 _SAME_IN_EVERY_FIT = {
     "n_features_in_", "feature_names_in_", "classes_", "indicator_", "features_",
@@ -104,6 +104,7 @@ class Replicas:
         slots += [(memo[id(last)], "coef_"), (memo[id(last)], "intercept_")]
         self.candidates: list[dict[str, Any]] = []
         self.tuned: list[str] = []
+        self.alphas = np.atleast_1d(last.alphas) if isinstance(last, RidgeCV) else None
         if search is not None:
             self.candidates = search.cv_results_["params"]
             self.tuned = [*dict.fromkeys(k for params in self.candidates for k in params)]
@@ -111,7 +112,7 @@ class Replicas:
             self.defaults = {name: untuned_params[name] for name in self.tuned}
             slots += [(memo[id(search)], name) for name in ("best_index_", "best_params_")]
             slots += [(memo[id(last)], name.rpartition("__")[2]) for name in self.tuned]
-        elif isinstance(last, PATHS):
+        elif isinstance(last, (*PATHS, RidgeCV)):
             slots += [
                 (memo[id(last)], n) for n in ("alpha_", "l1_ratio_") if n in vars(last)
             ]
@@ -122,7 +123,7 @@ class Replicas:
                     vars(part)[name] = _Withheld(f"{type(part).__name__}.{name}")
         for position, (part, name) in enumerate(slots):
             vars(part)[name] = _Slot(position)
-        is_linear_in_X = not isinstance(last, PoissonRegressor)
+        is_linear_in_X = not isinstance(last, GLMS)
         if not hasattr(last, "feature_names_in_") and is_linear_in_X:
             method = "decision_function" if hasattr(last, "classes_") else "predict"
             vars(memo[id(last)])[method] = None  # Marks it for `_linear_predictor`.
@@ -148,9 +149,11 @@ class Replicas:
     def _choice(self, chosen: Array) -> list[Any]:
         """The values of the tuning's slots, from one resample's entry in `Fits.chosen`.
 
-        A path has its alpha and l1_ratio. A search has `best_index_`, `best_params_`, and
-        then each parameter that it tunes.
+        A RidgeCV has its alpha, and a path that and its l1_ratio. A search has
+        `best_index_`, `best_params_`, and then each parameter that it tunes.
         """
+        if self.alphas is not None:
+            return [self.alphas[chosen]]
         if not self.candidates:
             return list(chosen)
         params = dict(self.candidates[chosen])

@@ -1,8 +1,9 @@
 """Describing how a search, or a model with a path of penalties, chooses its penalty.
 
 To repeat the choice on a resample, a kernel needs the candidates, the metric, and the very
-folds that a refit would get. `search_of` gives those for a grid or randomized search, and
-`path_of` for LassoCV and ElasticNetCV. Both also pass on the full fit's scores.
+folds that a refit would get. `search_of` gives those for a grid or randomized search,
+`path_of` for LassoCV and ElasticNetCV, and `ridge_tuning_of` for RidgeCV. Each also passes
+on the full fit's scores.
 
 Copies of a row or cluster stay on one side of every split, so a resample's folds are masks
 over the original n rows. `Description`, in `_form`, calls this module.
@@ -17,8 +18,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import clone, is_classifier
-from sklearn.linear_model import PoissonRegressor
+from sklearn.linear_model import PoissonRegressor, Ridge, RidgeCV
 from sklearn.model_selection import (
     GridSearchCV,
     KFold,
@@ -33,10 +35,10 @@ from ...._checks import Array, is_integer
 from ...._data.dataset import Data
 from ...._forms.metric_table import POISSON_SKILL
 from ...._forms.metrics import MetricForm
-from ...._forms.model import Objective, PenaltyPath, Search
+from ...._forms.model import LeaveOneOut, Objective, PenaltyPath, Search
 from ...._forms.preprocessing.features import NoForm
 from ...._process import quietly
-from .._folds import CopiesTogether, takes_groups
+from .._folds import RIDGE_FOLDS, CopiesTogether, takes_groups
 from .._linear import plain_steps
 from .._metrics import metric_form, named_metric
 from .._provenance import Provenance
@@ -138,6 +140,8 @@ def _splits(tuned: Any, refitter: Refitter, data: Data) -> _Splits:
     if len(refitter.splitting) != 1:
         raise NoForm("the model is tuned at more than one level")
     cv = refitter.splitting[0].cv
+    if cv is None and isinstance(refitter.splitting[0], RidgeCV):
+        cv = RIDGE_FOLDS
     from_sklearn = type(cv).__module__.startswith("sklearn.")
     if not (from_sklearn or cv is None or is_integer(cv) or isinstance(cv, list | tuple)):
         raise NoForm(f"{type(cv).__name__} is not among the splitters that have one")
@@ -166,6 +170,31 @@ def path_of(model: Any, refitter: Refitter, data: Data) -> PenaltyPath:
     if relative:
         alphas = alphas / alphas[0]
     return PenaltyPath(_splits(model, refitter, data), ratios, alphas, relative, errors)
+
+
+def ridge_tuning_of(model: Any, refitter: Refitter, design: Any) -> Search | LeaveOneOut:
+    """How the refits of a fitted RidgeCV choose their penalty. `design` is its input."""
+    data, alphas = refitter.data, np.atleast_1d(model.alphas).astype(float)
+    if not alphas.all():
+        raise NoForm("RidgeCV has an alpha of 0")
+    if model.cv is None and (data.origin is None or model.store_cv_results):
+        if model.scoring is not None or data.origin is not None:
+            raise NoForm("RidgeCV leaves out clusters, or scores by a metric of its own")
+        return LeaveOneOut([Objective(ridge=alpha) for alpha in alphas], -model.best_score_)
+    # With folds it runs this search, but does not keep the scores.
+    scoring = model.scoring or ("neg_mean_squared_error" if model.cv is None else None)
+    folds = _splits(model, refitter, data)(None, 0)
+    search = GridSearchCV(
+        Ridge(fit_intercept=model.fit_intercept),
+        {"alpha": alphas},
+        scoring=scoring,
+        refit=False,
+        cv=[(np.flatnonzero(train), np.flatnonzero(test)) for train, test in zip(*folds)],
+    )
+    weights = {} if data.weights is None else {"sample_weight": data.weights}
+    with quietly():
+        search.fit(design, data.y, **weights)
+    return search_of(search, refitter, data, None, sparse.issparse(design))
 
 
 def search_of(
@@ -212,7 +241,7 @@ def _candidate(
     for name in params:
         if not name.startswith(prefix) or name.removeprefix(prefix) not in _TUNABLE:
             raise NoForm(f"the search is over {name}, which is not the last step's penalty")
-    if isinstance(last, PATHS):
+    if isinstance(last, (*PATHS, RidgeCV)):
         raise NoForm("the model is tuned at more than one level")
     last_params = {name.removeprefix(prefix): value for name, value in params.items()}
     return objective_of(clone(last).set_params(**last_params), classes, iterative)
