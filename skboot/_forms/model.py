@@ -164,6 +164,10 @@ class Fits:
     """The chosen candidate's position, (b,); or a path's alpha and l1_ratio, (b, 2)."""
     resample: Callable[[int], Data] | None = None
     """Gives the data of the resample at a position among the b."""
+    counts: Callable[[slice], Array] | None = None
+    """Gives the copies of each row, (resamples, n), in some of the b resamples."""
+    mixing: Callable[[], Array] | None = None
+    """Gives the steps' `Lessons.mixing`, if the design varies."""
 
 
 @dataclass(eq=False)

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -38,11 +38,22 @@ from ..targets.statsmodels._builder import OF_CLASSES, is_known
 from ..targets.statsmodels._input import family_of, row_weights
 from .formula import FormulaFrame
 
-Predict = Callable[[Any], Array]
-"""From any fit of the model to its predictions for certain rows: (rows, outputs)."""
-
 TRIAL_ROWS = 200
 """The most rows that test whether a column reaches the model, which bounds the cost."""
+
+
+class Predict(Protocol):
+    """From any fit of the model to its predictions for certain rows: (rows, outputs)."""
+
+    @property
+    def X(self) -> Any:
+        """The rows, as the model's own method gets them."""
+
+    @property
+    def by_row(self) -> dict[str, Any]:
+        """The method's further arguments, such as an offset."""
+
+    def __call__(self, fit: Any, /) -> Array: ...
 
 
 class Inspected:
@@ -251,6 +262,10 @@ class OfDesign:
     design: Array
     by_row: dict[str, Array]
     """The rows' offset and exposure, if any."""
+
+    @property
+    def X(self) -> Array:
+        return self.design
 
     def __call__(self, result: Any) -> Array:
         params = np.asarray(result.params)

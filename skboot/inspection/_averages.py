@@ -8,10 +8,11 @@ fit f, its value in row i is ::
 That is a slope; without the step, a contrast of two levels; and without `low` too, a plain
 prediction. `AverageEffects` is the statistic that the target calls on each refit. It gives
 the mean of e_i(f) over the resample, by weighting the original rows by how often they were
-drawn. So the changed inputs are built once, and serve every refit.
+drawn. So the changed inputs are built once, and serve every refit. A linear model's kernel
+predicts for many fits at once, and calls `of_predictions` with them all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -62,7 +63,8 @@ class _Changed:
     """A function from a fit to its effects in fixed rows: (effects, rows, outputs).
 
     The rows are stacked once for each distinct `high` or `low`, so that the fit predicts
-    only once. The attributes `high` and `low` hold each effect's blocks of that stack.
+    only once. The attributes `high` and `low` hold each effect's blocks of that stack, or
+    -1 for none.
     """
 
     def __init__(
@@ -85,11 +87,14 @@ class _Changed:
         self.predict = model.predictor(X, np.tile(rows, len(ends)))
 
     def __call__(self, fit: Any) -> Array:
-        values = self.predict(fit)
-        values = values.reshape(-1, self.steps.shape[1], values.shape[1])
-        # An effect without a `low` subtracts block -1, which is these zeros.
-        values = np.concatenate([values, np.zeros_like(values[:1])])
-        return (values[self.high] - values[self.low]) / self.steps[..., None]
+        return np.array([each[0].T for each in self.effects(self.predict(fit).T[None])])
+
+    def effects(self, predictions: Array) -> Iterator[Array]:
+        """Each effect, (b, outputs, rows), from b fits' predictions for the whole stack."""
+        blocks = predictions.reshape(*predictions.shape[:2], -1, self.steps.shape[1])
+        for high, low, step in zip(self.high, self.low, self.steps):
+            change = blocks[:, :, high] - (0.0 if low < 0 else blocks[:, :, low])
+            yield np.divide(change, step, out=change)
 
 
 class AverageEffects(OfResample):
@@ -115,8 +120,8 @@ class AverageEffects(OfResample):
         self.members = codes == np.arange(codes.max() + 1)[:, None]
         """A mask of each subgroup's rows: (subgroups, n)."""
         full = np.array([effect.at(model, table, np.arange(n)) for effect in effects])
-        self.full = np.nan_to_num(full)
-        """The full fit's effects, with 0 where undefined: (effects, n, outputs)."""
+        self.full = np.ascontiguousarray(np.nan_to_num(full).transpose(1, 0, 2))
+        """The full fit's effects, with 0 where undefined: (n, effects, outputs)."""
         self.counts = ~np.isnan(full[..., 0])
         """A mask of the rows that count towards each effect's mean: (effects, n)."""
         self.levels = [effect.levels for effect in effects]
@@ -134,34 +139,42 @@ class AverageEffects(OfResample):
         self.rows = np.unique(np.concatenate([order[:n_rows], *extra_rows]))
         """The rows in which each refit is evaluated."""
         self.changed = _Changed(model, table, effects, self.rows)
-        self.before = self.changed(model.fitted)
-        """The full fit's effects in those rows."""
+        self.before = self.changed(model.fitted).transpose(0, 2, 1)
+        """The full fit's effects in those rows: (effects, outputs, rows)."""
+        self.undefined = [np.flatnonzero(~counted[self.rows]) for counted in self.counts]
+        """For each effect, the positions among those rows at which it is undefined."""
+        self.inputs, self.by_row = self.changed.predict.X, self.changed.predict.by_row
 
     def __call__(self, fit: Any, data: Data) -> Array:
         """The mean effects of `fit` over the resample `data`, in the order of `_laid_out`.
 
         An effect is NaN if the resample lacks one of its levels.
         """
-        n, rows = self.counts.shape[1], self.rows
+        n = self.counts.shape[1]
         # New rows from a fitted law cannot be traced to the data's, which then count alike.
         new_rows = data.source is None and data.n != n
         mass = (
             np.ones(n) if new_rows else np.bincount(data.positions, data.total_weights, n)
         )
-        mass = mass * self.own_weights
-        change = np.where(self.counts[:, rows, None], self.changed(fit) - self.before, 0)
-        means = np.array(
-            [
-                _weighted_means(self.full, self.counts, own)
-                + _weighted_means(change, self.counts[:, rows], own[rows])
-                for own in mass * self.members
-            ]
-        )
-        lacks_level = [
-            not all(mass[level_rows].any() for level_rows in levels)
-            for levels in self.levels
-        ]
-        means[:, lacks_level] = np.nan
+        return self.of_predictions(self.changed.predict(fit).T[None], mass[None])[0]
+
+    def of_predictions(self, predictions: Array, mass: Array) -> Array:
+        """The mean effects of b fits, (b, k), over resamples with these weights, (b, n).
+
+        `predictions`, (b, outputs, m), are the fits' for the changed `inputs`.
+        """
+        own = (mass * self.own_weights)[:, None] * self.members  # (b, subgroups, n).
+        in_rows = own.take(self.rows, axis=2)
+        changes = []
+        for e, effect in enumerate(self.changed.effects(predictions)):
+            effect -= self.before[e]
+            effect[..., self.undefined[e]] = 0
+            changes.append(in_rows @ effect.transpose(0, 2, 1))
+        means = _means(np.tensordot(own, self.full, 1), own, self.counts)
+        means += _means(np.stack(changes, axis=2), in_rows, self.counts[:, self.rows])
+        for e, levels in enumerate(self.levels):
+            for level_rows in levels:
+                means[~mass.take(level_rows, axis=1).any(axis=1), :, e] = np.nan
         return _laid_out(means, np.subtract)
 
     def thin(self, data: Data) -> Array:
@@ -174,7 +187,7 @@ class AverageEffects(OfResample):
             [count_units(np.flatnonzero(rows), data.groups) <= FEW for rows in self.members]
         ) & (len(self.members) > 1)
         masks = np.logical_or.outer(is_small, is_thin)[..., None]
-        return _laid_out(masks.repeat(self.full.shape[2], axis=2), np.logical_or)
+        return _laid_out(masks.repeat(self.full.shape[2], axis=2)[None], np.logical_or)[0]
 
 
 def pairs_of(count: int) -> list[tuple[int, int]]:
@@ -183,20 +196,20 @@ def pairs_of(count: int) -> list[tuple[int, int]]:
 
 
 def _laid_out(values: Array, compare: np.ufunc) -> Array:
-    """Values, (subgroups, effects, outputs), as a vector, and then those of the pairs.
+    """Values, (b, subgroups, effects, outputs), as b vectors, and then those of the pairs.
 
     Both parts go by output, within that by effect, and within that by subgroup or pair.
     """
-    compared = np.array([compare(values[i], values[j]) for i, j in pairs_of(len(values))])
-    return np.concatenate([values.T.ravel(), compared.T.ravel().astype(values.dtype)])
+    first, second = np.array(pairs_of(values.shape[1]), np.intp).reshape(-1, 2).T
+    halves = values, compare(values[:, first], values[:, second])
+    return np.hstack([half.swapaxes(1, 3).reshape(len(values), -1) for half in halves])
 
 
-def _weighted_means(values: Array, counted: Array, mass: Array) -> Array:
-    """Each effect's mean over its counted rows, weighted by `mass`: (effects, outputs).
+def _means(sums: Array, mass: Array, counted: Array) -> Array:
+    """Weighted sums, (b, subgroups, effects, outputs), over the mass of the counted rows.
 
-    `values` is (effects, rows, outputs), and must be 0 outside the mask `counted`, which is
-    (effects, rows). An effect whose rows have no mass is NaN.
+    `mass` is (b, subgroups, rows), and the mask `counted` (effects, rows). An effect whose
+    rows have no mass is NaN.
     """
-    mass = mass.astype(float)
-    total = counted @ mass
-    return mass @ values / np.where(total > 0, total, np.nan)[:, None]
+    total = np.tensordot(mass, counted.T * 1.0, 1)
+    return sums / np.where(total > 0, total, np.nan)[..., None]

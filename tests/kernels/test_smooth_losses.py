@@ -1,17 +1,26 @@
 """Any smooth loss has the one kernel, and so does RidgeCV. Refits are the judge."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
+from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import GammaRegressor, RidgeCV, TweedieRegressor
+from sklearn.linear_model import (
+    GammaRegressor,
+    LogisticRegression,
+    RidgeCV,
+    TweedieRegressor,
+)
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 
 from skboot import BootstrapVariance, JackknifeSE
 from skboot._forms import losses
+from skboot.inspection import MarginalEffects, PartialDependence
 from skboot.schemes import Bayesian
+from skboot.targets.scikit_learn.algebra._replicas import ModelTerms
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::statsmodels.tools.sm_exceptions.DomainWarning"
@@ -182,3 +191,44 @@ def test_a_statistic_reads_the_penalty_that_ridge_chose():
     options = {"statistic": lambda model: np.log10(model.alpha_)}
     fit = assert_like_refits(RidgeCV(ALPHAS), X, NOISY, within=1e-9, options=options)
     assert len(np.unique(fit.replicates_)) > 1
+
+
+def never_called(*arguments):
+    raise AssertionError("A model was made for a single resample.")
+
+
+GAPPY = np.where(rng.random(X.shape) < 0.1, np.nan, X * [1, 1e6, 1] + [0, 0, 1e4])
+PIPELINES = {
+    "gamma": (GammaRegressor(alpha=0, **TIGHT), X, AMOUNTS),
+    "three classes": (LogisticRegression(**TIGHT), X, COUNTS % 3),
+    "imputed": (
+        make_pipeline(SimpleImputer(), StandardScaler(), LogisticRegression(**TIGHT)),
+        GAPPY,
+        EVENTS,
+    ),
+    "curved": (
+        make_pipeline(StandardScaler(), PolynomialFeatures(include_bias=False), RidgeCV()),
+        X,
+        NOISY,
+    ),
+}
+
+
+@pytest.mark.parametrize("statistic", [MarginalEffects(), PartialDependence(1)])
+@pytest.mark.parametrize("name", [*PIPELINES, "probit", "nb2", "trials", "tweedie"])
+def test_effects_are_computed_in_batches_and_match_refits(name, statistic, monkeypatch):
+    monkeypatch.setattr(ModelTerms, "__call__", never_called)
+    model, *data = PIPELINES.get(name) or [MODELS[name]()]
+    assert_like_refits(model, *data, within=0.01, options={"statistic": statistic})
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_effect_of_a_level_that_a_resample_lacks_is_missing():
+    table = pd.DataFrame({"x": X[:, 0], "level": ["a", "b"] * 199 + ["c"] * 2})
+    columns = make_column_transformer(
+        (OneHotEncoder(drop="first"), ["level"]), remainder=StandardScaler()
+    )
+    options = {"statistic": MarginalEffects()}
+    model = make_pipeline(columns, GammaRegressor(alpha=0, **TIGHT))
+    fit = assert_like_refits(model, table, AMOUNTS, within=0.01, options=options)
+    assert fit.n_valid_[-1] < fit.n_valid_[0]

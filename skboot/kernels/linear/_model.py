@@ -20,7 +20,6 @@ from functools import partial
 import numpy as np
 
 from ..._checks import Array
-from ..._data.dataset import Data
 from ..._forms.base import Form
 from ..._forms.model import (
     Fits,
@@ -33,7 +32,7 @@ from ..._forms.model import (
     least_squares,
 )
 from ..._forms.preprocessing.composed import Lessons
-from ..._resamples.batch import Batch, ResponseBatch, RowBatch, Table, View
+from ..._resamples.batch import Batch, FullSample, ResponseBatch, RowBatch, Table, View
 from ..._resamples.chunks import CHUNK, parts
 from ..._resamples.gram import NARROW
 from ..._resamples.plan import Plan
@@ -208,11 +207,9 @@ class ModelKernel(Kernel):
             return False
         # The coefficients agree, so what is left to check is how terms are read from them.
         lessons = self.sampler.full[1]
-        reported = lessons.reported() if lessons else None
-        fit = replace(
-            self.form.fit, reported=reported, resample=lambda i: self.plan.data.copy()
-        )
-        terms = self._read(fit)[0]
+        terms = self._read(self.form.fit, lessons, FullSample(self.plan.data), slice(0, 1))[
+            0
+        ]
         known = ~np.isnan(estimate)
         if terms.shape != estimate.shape or not known.any():
             return False
@@ -220,9 +217,20 @@ class ModelKernel(Kernel):
         computed = np.ma.getdata(terms)[known]
         return bool(np.allclose(computed, estimate[known], rtol=TERMS_RTOL, atol=atol))
 
-    def _read(self, fits: Fits) -> Array:
-        """The terms of these fits, (b, k), which by default are their coefficients."""
-        return (self.form.read or coefficient_terms)(fits)
+    def _read(
+        self, fits: Fits, lessons: Lessons | None, batch: Batch, part: slice
+    ) -> Array:
+        """The terms, (b, k), of the fits to a part of a batch: by default, coefficients."""
+        if self.form.read is None:
+            return coefficient_terms(fits)
+        fits = replace(
+            fits,
+            resample=lambda i: batch.resample(part.start + i),
+            counts=partial(_counts, batch, part),
+        )
+        if lessons is not None:
+            fits = replace(fits, reported=lessons.reported(), mixing=lessons.mixing)
+        return self.form.read(fits)
 
     def __call__(self, batch: Batch) -> Array:
         pieces = []
@@ -231,10 +239,8 @@ class ModelKernel(Kernel):
                 coefficients, chosen = self.solver(sample), None
             else:
                 coefficients, chosen = self.tuner(sample, batch.model_seeds[part])
-            fits = self._fits(coefficients, chosen, sample, lessons)
-            pieces.append(
-                self._read(replace(fits, resample=partial(_resample, batch, part)))
-            )
+            fits = self._fits(coefficients, chosen, sample)
+            pieces.append(self._read(fits, lessons, batch, part))
         return joined(pieces)
 
     def near_ties(self, batch: Batch, i: int) -> list[Array]:
@@ -245,8 +251,9 @@ class ModelKernel(Kernel):
         results = []
         sample, lessons = self.sampler.of_counts(batch.counts(part).astype(float))
         for coefficients, chosen in self.tuner.near_ties(sample, batch.model_seeds[part]):
-            fits = self._fits(coefficients, chosen, sample, lessons)
-            terms = self._read(replace(fits, resample=partial(_resample, batch, part)))
+            terms = self._read(
+                self._fits(coefficients, chosen, sample), lessons, batch, part
+            )
             results.append(np.ma.filled(terms, np.nan)[0])
         return results
 
@@ -283,20 +290,14 @@ class ModelKernel(Kernel):
             precision = np.float32 if fits_single else float
             yield part, *self.sampler.of_counts(counts.astype(precision))
 
-    def _fits(
-        self,
-        coefficients: Array,
-        chosen: Array | None,
-        sample: Sample,
-        lessons: Lessons | None,
-    ) -> Fits:
+    def _fits(self, coefficients: Array, chosen: Array | None, sample: Sample) -> Fits:
         """Turn exact solutions into the fits that refits would give, or NaN if unsure."""
         coefficients = self._stopped(coefficients, chosen, sample)
         free = self._free(sample)
         coefficients[sample.mass <= NO_MASS * self.form.linear.design.total] = np.nan
         if free is not None:
             coefficients[np.isnan(free).any(axis=1)] = np.nan
-        return Fits(coefficients, free, lessons.reported() if lessons else None, chosen)
+        return Fits(coefficients, free, chosen=chosen)
 
     def _stopped(self, exact: Array, chosen: Array | None, sample: Sample) -> Array:
         """The coefficients as the model's own solver would leave them."""
@@ -337,9 +338,11 @@ class ModelKernel(Kernel):
         return free
 
 
-def _resample(batch: Batch, part: slice, i: int) -> Data:
-    """The data of resample i of this part of the batch."""
-    return batch.resample(part.start + i)
+def _counts(batch: Batch, part: slice, piece: slice) -> Array:
+    """The copies of each row, (resamples, n), in a piece of this part of the batch."""
+    if not isinstance(batch, RowBatch):
+        return np.ones((piece.stop - piece.start, batch.data.n))
+    return batch.counts(slice(part.start + piece.start, part.start + piece.stop))
 
 
 class ClosedForm(Kernel):

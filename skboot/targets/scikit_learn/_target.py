@@ -30,6 +30,7 @@ from ..._data.ranges import SHARE, Range
 from ..._data.terms import OfResample, apply_statistic
 from ..._forms.design import Design
 from ..._forms.model import ModelForm, coefficient_terms, least_squares
+from ..._forms.predictions import OfPredictions
 from ..._forms.preprocessing.features import NoForm
 from ..._notes import Note
 from ..._process import quietly
@@ -79,6 +80,7 @@ from ._units import OriginalUnits, original_units
 from ._weights import weighted_steps
 from .algebra._form import CoefficientTerms, Description
 from .algebra._objectives import MODELS
+from .algebra._predictions import in_batches
 from .algebra._replicas import ModelTerms, UnscaledTerms
 
 RANK_MARGIN = 1e-3
@@ -505,7 +507,10 @@ class ModelTarget(BaseModelTarget):
             terms = partial(
                 ModelTerms, function=self._statistic_terms, k=len(self.names), given=given
             )
-            return replace(description.form(self.design, terms), runs_users_code=True)
+            form = replace(description.form(self.design, terms), runs_users_code=True)
+            if isinstance(self.statistic, OfPredictions):
+                return in_batches(form, self.statistic, self.fitted)
+            return form
         unscaled = partial(UnscaledTerms, units=self.units) if self.units else None
         form = description.form(self.design, unscaled if with_statistic else None)
         if self.reader is None:

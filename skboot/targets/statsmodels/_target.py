@@ -28,6 +28,7 @@ from ..._data.numbers import as_floats
 from ..._data.terms import apply_statistic, unique_names
 from ..._forms.design import Design
 from ..._forms.model import ModelForm
+from ..._forms.predictions import OfPredictions, PredictedTerms
 from ..._notes import Note
 from ..._process import quietly
 from ..._resamples.computable import Diverged, NoEstimate
@@ -55,7 +56,7 @@ from ._builder import (
     term_names,
 )
 from ._covariance import CovarianceRows
-from ._form import form_of
+from ._form import form_of, offset_of
 from ._input import (
     family_of,
     fit_options,
@@ -381,7 +382,19 @@ class StatsmodelsTarget(BaseModelTarget):
         return fit.coefficients
 
     def form(self, fixed_design: bool = False) -> ModelForm | None:
-        return self._form if self.statistic is None else None
+        return self._form if self.statistic is None else self._form_of_predictions
+
+    @cached_property
+    def _form_of_predictions(self) -> ModelForm | None:
+        statistic = self.statistic
+        if not isinstance(statistic, OfPredictions) or (form := self._form) is None:
+            return None
+        design, offset = (
+            np.ascontiguousarray(statistic.inputs.T),
+            offset_of(statistic.by_row),
+        )
+        loss, weights = form.objective.loss, self.data.weights
+        return replace(form, read=PredictedTerms(statistic, design, loss, weights, offset))
 
     @cached_property
     def _form(self) -> ModelForm | None:
