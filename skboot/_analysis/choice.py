@@ -64,7 +64,7 @@ def facts_after_run(
 ) -> Facts:
     """The facts, but for whether the standard errors are erratic: see `vetting`."""
     # Each stratum costs one degree of freedom.
-    tiny = plan.df < (1 - 1 / TINY_STRATUM) * plan.n_units
+    tiny = plan.df < (1 - 1 / TINY_STRATUM) * (plan.n_buckets or plan.n_units)
     return replace(
         preparation.facts,
         has_std_errors=replication.studentizer is not None,

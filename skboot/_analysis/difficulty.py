@@ -13,6 +13,7 @@ from .._checks import Array
 from .._data.rarity import marked_rows
 from .._forms.base import Formula
 from .._forms.linear import LinearForm
+from .._resamples.chunks import parts
 from .._resamples.plan import Plan
 from ..inference._thresholds import (
     FEW_CARRIERS,
@@ -30,14 +31,16 @@ def effective_units(influence: Array) -> Array:
     error is, as the degrees of freedom of Satterthwaite do. A term that no unit moves gets
     inf.
     """
-    squares = np.square(influence)
-    squares[np.isnan(squares)] = 0
+    second, fourth = np.zeros((2, influence.shape[1]))
     # The ratio does not depend on the scale, and fourth powers could overflow.
-    squares /= np.maximum(squares.max(axis=0), 1e-300)
-    fourth = np.einsum("ij,ij->j", squares, squares)
-    return np.where(
-        fourth > 0, squares.sum(axis=0) ** 2 / np.maximum(fourth, 1e-300), np.inf
-    )
+    pieces = [influence[rows].T for rows in parts(*influence.shape)]
+    largest = np.fmax.reduce([np.fmax.reduce(np.abs(p, order="C"), axis=1) for p in pieces])
+    for piece in pieces:
+        squares = np.square(piece / np.fmax(largest, 1e-300)[:, None])
+        squares[np.isnan(squares)] = 0
+        second += squares @ np.ones(piece.shape[1])
+        fourth += np.einsum("ji,ji->j", squares, squares)
+    return np.where(fourth > 0, second**2 / np.maximum(fourth, 1e-300), np.inf)
 
 
 def is_hard(plan: Plan, formula: Formula, terms: Array) -> bool:

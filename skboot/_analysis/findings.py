@@ -53,7 +53,10 @@ def header(plan: Plan, run: Run) -> tuple[tuple[str, str], ...]:
         count += " (all)"
     if outcome.n_failed:
         count += f", of which {outcome.n_failed:,} failed"
-    lines = (("Scheme", plan.label), ("Resamples", count))
+    scheme = plan.label
+    if plan.n_buckets and not run.by_shortcut:
+        scheme += f", dealt at random into {plan.n_buckets:,} buckets"
+    lines = (("Scheme", scheme), ("Resamples", count))
     return lines if rule.label == VarianceRule.label else (*lines, ("Variance", rule.label))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._checks import Array
 from .._forms.base import Formula
+from .._resamples.batch import Table, totals_by
 from .._resamples.covariances import SamplingUnits
 from .._resamples.plan import Plan
 from ..inference._quantiles import average
@@ -30,7 +31,9 @@ FEWEST_GROUPS = 20
 
 def by_formula(plan: Plan, formula: Formula) -> Array:
     """Each unit's influence, in the order of the strata: (units, k)."""
-    return plan.unit_influence(np.nan_to_num(formula.data_influence))
+    influence = formula.data_influence
+    is_finite = np.isfinite(influence.sum())  # That saves a copy.
+    return plan.unit_influence(influence if is_finite else np.nan_to_num(influence))
 
 
 def by_jackknife(
@@ -109,4 +112,5 @@ def in_groups(influence: Array, rng: np.random.Generator) -> Array:
     if len(influence) <= MOST_GROUPS:
         return influence - influence.mean(axis=0)
     group = rng.permutation(len(influence)) % MOST_GROUPS
-    return np.stack([np.bincount(group, u - u.mean()) for u in influence.T], axis=1)
+    totals = totals_by(group, MOST_GROUPS, Table(influence))
+    return totals - np.outer(np.bincount(group) / len(group), totals.sum(axis=0))

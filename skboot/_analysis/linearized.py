@@ -145,9 +145,9 @@ class _Sums(Kernel):
 
     def __call__(self, batch: Batch) -> Array:
         each = []
-        for part in parts(batch.size, self.sandwich.cells + len(self.influence)):
-            counts = batch.unit_draws(part)
-            linear = (counts[:, self.sandwich.chosen] - 1) @ self.sandwich.influence
+        for part in parts(batch.size, self.sandwich.cells):
+            counts = batch.unit_draws(part, self.sandwich.chosen)
+            linear = (counts - 1) @ self.sandwich.influence
             each.append(np.hstack([linear, self.sandwich(counts).reshape(len(counts), -1)]))
         return np.nan_to_num(np.concatenate(each))
 

@@ -112,7 +112,8 @@ class ByFormula(StandardErrors):
     def __post_init__(self) -> None:
         if self.sandwich is not None or (units := self.plan.sampling_units()) is None:
             return
-        self.sandwich = sandwich_for(self.formula, units)
+        if not (self.quick and self.plan.n_buckets):  # An exact one reads every unit.
+            self.sandwich = sandwich_for(self.formula, units)
         if self.sandwich is None and self.quick:
             influence = by_formula(self.plan, self.formula)
             self.sandwich = FixedInfluence(units.in_order(influence), units)
@@ -136,7 +137,7 @@ class ByFormula(StandardErrors):
                 stack = batch.stack(resamples, formula.arrays)
                 pieces.append(self._reduced(self.plan.resample_covariances(formula, stack)))
             else:
-                drawn = batch.unit_draws(resamples)
+                drawn = batch.unit_draws(resamples, sandwich.chosen)
                 pieces.append(self._reduced(sandwich.at(drawn, replicates[piece])))
         return np.concatenate(pieces)
 

@@ -1,10 +1,10 @@
 """Checking a kernel against true refits of the run's own resamples.
 
 To reproduce the fit to all the data proves little, since a kernel solves for the change
-from that fit. So two of its replicates are refitted. If the solver is iterative and just
-one of them disagrees, a third decides. They are chosen by their values alone, so the
-verdict does not depend on the workers. If any term differs by more than a small share of
-its standard error, the whole run is done again by refitting.
+from that fit. So two of its replicates are refitted, or one if the plan has buckets. If the
+solver is iterative and just one disagrees, another decides. They are chosen by their values
+alone, so the verdict does not depend on the workers. If any term differs by more than a
+small share of its standard error, the whole run is done again by refitting.
 
 `Engine.start` calls `run_verified` for a fit's first pass. Entry points that need no
 `Engine` call `run_checked`.
@@ -67,7 +67,10 @@ def _disagreement(job: Job, outcome: Outcome) -> str | None:
     check = _Check(job, kernel, np.vstack(outcome.values), spread)
     untried = np.concatenate(outcome.by_kernel)
 
-    gaps = check.gaps(check.most_telling(untried), untried)
+    # With buckets, one refit costs more than all the kernel's resamples.
+    gaps = check.gaps(
+        check.most_telling(untried)[: 1 if job.plan.n_buckets else 2], untried
+    )
     wrong = gaps > check.tolerance
     is_iterative = kernel.solver_slack > AGREEMENT
     if is_iterative and wrong.any(axis=1).sum() == 1 and untried.any():

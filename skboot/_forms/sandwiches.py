@@ -21,7 +21,7 @@ from scipy import sparse
 
 from .._checks import Array
 from .._resamples.batch import Table, totals_by
-from .._resamples.chunks import KEPT
+from .._resamples.chunks import CHUNK, KEPT, parts
 from .._resamples.covariances import SamplingUnits
 from .._resamples.gram import NARROW, SANDWICH_JITTER, OuterProducts, regularized
 from .base import Formula, StatisticForm
@@ -77,6 +77,8 @@ class Sandwich:
 
     cells: int
     """About how many numbers it works with for each resample."""
+    chosen: Array | slice = slice(None)
+    """The units whose draws it takes."""
 
     def __init__(self, units: SamplingUnits) -> None:
         self.units = units
@@ -124,25 +126,31 @@ class FixedInfluence(Sandwich):
         self, influence: Array, units: SamplingUnits, rest: Array | float = 0
     ) -> None:
         super().__init__(units)
-        self.chosen: Array | slice = slice(None)
         if units.count > FOLLOWED:
             per_term = max(FEWEST_PER_TERM, FOLLOWED // influence.shape[1])
-            largest = np.argpartition(-np.abs(influence), per_term, axis=0)[:per_term]
-            self.chosen = np.unique(largest)
+            pieces = parts(*influence.shape, CHUNK)
+            best = np.unique(
+                np.hstack([r.start + _largest(influence[r], per_term) for r in pieces])
+            )
+            self.chosen = best[_largest(influence[best], per_term)]
         self.influence = followed = influence[self.chosen]
         self.rest = rest + influence.T @ influence - followed.T @ followed
-        self.cells = units.count // 8 + followed.size
+        self.cells = followed.size
 
     def __call__(self, drawn: Array | None) -> Array:
         followed = self.influence
-        if drawn is None:
-            counts = np.ones((1, len(followed)))
-        else:
-            counts = drawn[:, self.chosen] * 1.0
+        counts = np.ones((1, len(followed))) if drawn is None else drawn * 1.0
         if len(followed) < self.units.count:
             return (followed.T * counts[:, None]) @ followed + self.rest
         # Leaving out one of G units changes a mean by G / (G - 1) times its influence.
         return self._covariances(followed[None] / (1 - 1 / len(followed)), counts)
+
+
+def _largest(values: Array, count: int) -> Array:
+    """The positions of the rows among the `count` largest in size in any column."""
+    if len(values) <= count:
+        return np.arange(len(values))
+    return np.unique(np.argpartition(-np.abs(values.T, order="C"), count)[:, :count])
 
 
 class MomentClusters(Sandwich):

@@ -81,6 +81,21 @@ class Table:
         ]
         return np.sum(partial_sums, axis=0)
 
+    def totals(self, codes: Array, count: int) -> Array:
+        """`totals_by`, for a table of more than a few columns."""
+        totals = np.zeros((count, self.width))
+        for part in parts(self.n, self.width, 2 * CHUNK):
+            tile_codes, present = codes[part], slice(None)
+            if (n_rows := len(tile_codes)) < count:
+                tile_codes, present = pd.factorize(tile_codes)
+            # One column for each row of the tile, with a 1 at that row's group.
+            membership = sparse.csc_array(
+                (np.ones(n_rows), tile_codes, np.arange(n_rows + 1)),
+                shape=(count if n_rows >= count else tile_codes.max() + 1, n_rows),
+            )
+            totals[present] += membership @ self.tile(part)
+        return totals
+
     @cached_property
     def total(self) -> Array:
         """The sums over the original data: (width,)."""
@@ -94,6 +109,21 @@ class ComputedTable(Table):
         return self._weigh_by_tiles(counts)
 
 
+class ScaledRows(ComputedTable):
+    """Each row of a matrix, times its number in `scales`, as of a model's gradients."""
+
+    def __init__(self, matrix: Array, scales: Array) -> None:
+        self.matrix, self.scales = matrix, scales
+        self.n, self.width = matrix.shape
+
+    def tile(self, rows: slice | Array) -> Array:
+        return self.matrix[rows] * self.scales[rows, None]
+
+    def totals(self, codes: Array, count: int) -> Array:
+        entries = (self.scales, codes, np.arange(self.n + 1))
+        return sparse.csc_array(entries, shape=(count, self.n)) @ self.matrix
+
+
 def totals_by(codes: Array, count: int, table: Table) -> Array:
     """The sums of a table within each of `count` groups of rows: (count, width).
 
@@ -102,14 +132,7 @@ def totals_by(codes: Array, count: int, table: Table) -> Array:
     if table.width <= BINCOUNT_UP_TO:
         columns = table.tile(slice(None)).T
         return np.stack([np.bincount(codes, column, count) for column in columns], axis=1)
-    totals = np.zeros((count, table.width))
-    for part in parts(table.n, table.width, CHUNK):
-        tile_codes, present = pd.factorize(codes[part])
-        n_rows = len(tile_codes)
-        # One column for each row of the tile, with a 1 at that row's group.
-        membership = sparse.csc_array((np.ones(n_rows), tile_codes, np.arange(n_rows + 1)))
-        totals[present] += membership @ table.tile(part)
-    return totals
+    return table.totals(codes, count)
 
 
 class Batch:
@@ -132,8 +155,8 @@ class Batch:
         """The resamples in `part`, gathered from `arrays` and laid side by side."""
         raise NotImplementedError
 
-    def unit_draws(self, part: slice) -> Array:
-        """Each unit's count or multiplier, (b, units), if the plan has `sampling_units`."""
+    def unit_draws(self, part: slice, chosen: slice | Array = slice(None)) -> Array:
+        """The chosen units' counts or multipliers, if the plan has `sampling_units`."""
         raise NotImplementedError
 
     def fingerprint(self, i: int) -> bytes:
@@ -176,6 +199,10 @@ class RowBatch(Batch):
             counts = self.counts(slice(part.start + piece.start, part.start + piece.stop))
             pieces.append(counts.astype(np.min_scalar_type(counts.max())))
         return np.concatenate(pieces)
+
+    def shared_counts(self, part: slice) -> tuple[Array, Array]:
+        """If the plan has buckets: the counts of groups of rows, and each row's group."""
+        raise NotImplementedError
 
     def sums(self, table: Table) -> Array:
         """Each resample's column sums of a table that the plan has prepared."""

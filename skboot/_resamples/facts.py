@@ -75,6 +75,8 @@ class PlanFacts:
     """The ways in which its batches can be read, besides one resample at a time."""
     unit = "rows"
     """What it draws: "rows", "clusters" or "blocks". There are `n_units` of them."""
+    n_buckets: int | None = None
+    """If it draws or leaves out only whole buckets of those units, the buckets' number."""
     serial = False
     """Whether its resamples keep the dependence between neighbouring rows."""
     size: int | None = None

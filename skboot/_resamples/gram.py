@@ -9,6 +9,7 @@ the rows' outer products (n, q (q + 1) / 2), gives the G of b resamples at once.
 linear kernels and the sandwiches of least squares get their normal equations this way.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +27,9 @@ SANDWICH_JITTER = 1e-9
 """The jitter for a standard error, which needs fewer digits and squares the inverse."""
 FEWEST_FOR_TILES = 8
 """Fewer resamples than this do not repay making the table of outer products again."""
+GATHERED_FROM = 8
+"""Groups of this many rows on average get their Gram matrices from a matrix product each,
+with no table of outer products."""
 SINGULAR = 1e5
 """A system that magnifies a probe this much has lost a direction, or nearly so. A sound one
 is near the identity, and magnifies little."""
@@ -70,6 +74,19 @@ class OuterProducts(Table):
         grams = [self._gram(row)[self.upper] for row in counts]
         return np.hstack([grams, self.others.weigh(counts)])
 
+    def totals(self, codes: Array, count: int) -> Array:
+        if self.kept is not None or self.n < GATHERED_FROM * count:
+            return super().totals(codes, count)
+        grams = np.zeros((count, len(self.upper[0])))
+        for groups, members in _by_size(codes, count):
+            for part in parts(len(groups), members.shape[1] * 2 * self.q):
+                for piece in parts(members.shape[1], 2 * self.q):
+                    rows = members[part, piece]
+                    Z = self.Z.take(rows, axis=0)
+                    products = (Z * self.weights[rows, None]).transpose(0, 2, 1) @ Z
+                    grams[groups[part]] += products[:, *self.upper]
+        return np.hstack([grams, self.others.totals(codes, count)])
+
     def _gram(self, counts: Array) -> Array:
         """One resample's Gram matrix, (q, q), straight from the rows that it holds."""
         drawn = np.flatnonzero(counts)
@@ -102,6 +119,17 @@ class OuterProducts(Table):
     def split(self, sums: Array) -> tuple[Array, Array]:
         """Split the table's sums into Gram matrices, (b, q, q), and sums of `others`."""
         return sums.take(self._positions, axis=1), sums[:, len(self.upper[0]) :]
+
+
+def _by_size(codes: Array, count: int) -> Iterator[tuple[Array, Array]]:
+    """For each size of group: the groups that have it, and their rows, (groups, size)."""
+    # NumPy sorts small integers by counting, which is many times quicker.
+    order = np.argsort(codes.astype(np.min_scalar_type(count)), kind="stable")
+    sizes = np.bincount(codes, minlength=count)
+    starts = np.cumsum(sizes) - sizes
+    for size in np.unique(sizes[sizes > 0]):
+        groups = np.flatnonzero(sizes == size)
+        yield groups, order[starts[groups, None] + np.arange(size)]
 
 
 def _weighted_gram(Z: Array, weights: Array) -> Array:

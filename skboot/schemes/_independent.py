@@ -3,7 +3,8 @@
 `IndependentPlan` is the ordinary bootstrap. It draws from each stratum, with replacement,
 as many units as the stratum has. With many units it leaves the drawing to `_tiles`, and
 rows that stand for counts go to `_frequency`. The splitters and refits of `model_selection`
-use this plan too.
+use this plan too. With very many units, `BucketPlan` draws the `_buckets` that they are
+dealt into.
 
 `SmallerPlan` draws only m of the n units. If the statistic's error shrinks as n^-rate, a
 resample's error is too large by (n / m)^rate, so the plan scales it back.
@@ -16,16 +17,25 @@ import numpy as np
 from .._checks import Array, check_between, check_integer, is_auto
 from .._data.dataset import Data
 from .._notes import Symptom
-from .._resamples.batch import Batch
+from .._resamples.batch import Batch, Table
 from .._resamples.facts import Principle
 from .._resamples.plan import Plan
 from ._base import Model, Scheme
+from ._buckets import (
+    BUCKETS,
+    BUCKETS_FROM,
+    FEWEST_BUCKETS,
+    BucketBatch,
+    Buckets,
+    bucket_counts,
+)
 from ._frequency import FrequencyPlan, as_counted
+from ._leave_out import LeaveOutPlan
 from ._survey import FinitePopulationPlan
 from ._tiles import TiledBatch, suits_tiles, tiled_chunk_size
 from ._uniform import uniform
 from ._unit_plan import DrawnUnitsPlan
-from ._units import UnitBatch
+from ._units import UnitBatch, Units
 
 STRATA_DRAWN_IN_TURN = 32
 """Up to this many strata get a call of `uniform` each. More share one call of NumPy's,
@@ -43,6 +53,14 @@ class Independent(Scheme):
 
     This is the ordinary bootstrap, and the default scheme.
 
+    Parameters
+    ----------
+    n_buckets : int, "auto" or None, default="auto"
+        Deal the rows or clusters at random into at least this many buckets, and draw
+        those. It is far quicker, and adds a relative error of about
+        ``(2 * n_buckets) ** -0.5`` to a standard error. "auto" is 8,000 from 200,000 units
+        on. None draws the units themselves, as does any number that would not halve them.
+
     References
     ----------
     Efron, B. (1979). Bootstrap methods: another look at the jackknife. The Annals of
@@ -56,7 +74,16 @@ class Independent(Scheme):
     array([10.])
     """
 
+    n_buckets: int | str | None = "auto"  # Releases 0.1 and 0.2 stored none.
+
+    def __init__(self, n_buckets: int | str | None = "auto") -> None:
+        self.n_buckets = n_buckets
+
     def _plan(self, data: Data, model: Model, rng: np.random.Generator) -> Plan:
+        wanted, least_units = BUCKETS, BUCKETS_FROM
+        if not (self.n_buckets is None or is_auto(self.n_buckets)):
+            wanted = check_integer("n_buckets", self.n_buckets, FEWEST_BUCKETS, auto=True)
+            least_units = 0
         if data.sampled_shares is not None:
             if data.counted and data.groups is None:
                 raise ValueError(
@@ -68,7 +95,11 @@ class Independent(Scheme):
             return FinitePopulationPlan(data)
         if data.counted and data.groups is None:
             return FrequencyPlan(data, model.weighs_as_copies())
-        return IndependentPlan(data)
+        units = Units.of(data)
+        counts = bucket_counts(units.stratum_sizes, wanted)
+        if self.n_buckets is None or units.count < least_units or counts is None:
+            return IndependentPlan(data, units=units)
+        return BucketPlan(data, units, Buckets(units, counts, rng))
 
 
 class Frequency(Independent):
@@ -100,8 +131,10 @@ class Frequency(Independent):
 class IndependentPlan(DrawnUnitsPlan):
     """The ordinary bootstrap: each stratum's units are drawn with replacement."""
 
-    def __init__(self, data: Data, name: str = "bootstrap") -> None:
-        super().__init__(data, name)
+    def __init__(
+        self, data: Data, name: str = "bootstrap", units: Units | None = None
+    ) -> None:
+        super().__init__(data, name, units)
         units = self.units
         self.drawn = units.stratum_sizes
         """How many units a resample draws from each stratum."""
@@ -121,20 +154,7 @@ class IndependentPlan(DrawnUnitsPlan):
 
     def _draw_units(self, size: int, rng: np.random.Generator) -> Array:
         """The units of `size` resamples, one stratum after another: (size, draws)."""
-        sizes = self.units.stratum_sizes
-        if len(sizes) == 1:
-            return uniform(rng, int(sizes[0]), (size, self.drawn[0]))
-        if len(sizes) <= STRATA_DRAWN_IN_TURN:
-            per_stratum = [
-                uniform(rng, int(n), (size, m)) for n, m in zip(sizes, self.drawn)
-            ]
-            places = np.concatenate(per_stratum, axis=1)
-        else:
-            bounds = np.repeat(sizes, self.drawn)
-            places = rng.integers(bounds, size=(size, len(bounds)))
-        # From places within a stratum to places in the list of all the strata.
-        places += np.repeat(np.cumsum(sizes) - sizes, self.drawn)
-        return self.units.by_stratum.take(places)
+        return _draws(self.units, self.drawn, size, rng)
 
     def shrinkage(self, influence: Array | None) -> Array | float:
         """The share of each term's variance that the resamples have, or 1 if nearly all.
@@ -165,6 +185,45 @@ class IndependentPlan(DrawnUnitsPlan):
         if self.units.codes is not None:
             return None
         return list(zip(self.units.strata(), self.drawn.tolist()))
+
+
+def _draws(units: Units, drawn: Array, size: int, rng: np.random.Generator) -> Array:
+    """So many units, `drawn`, of each stratum in turn, with replacement: (size, draws)."""
+    sizes = units.stratum_sizes
+    if len(sizes) == 1:
+        return uniform(rng, int(sizes[0]), (size, drawn[0]))
+    if len(sizes) <= STRATA_DRAWN_IN_TURN:
+        per_stratum = [uniform(rng, int(n), (size, m)) for n, m in zip(sizes, drawn)]
+        places = np.concatenate(per_stratum, axis=1)
+    else:
+        bounds = np.repeat(sizes, drawn)
+        places = rng.integers(bounds, size=(size, len(bounds)))
+    # From places within a stratum to places in the list of all the strata.
+    places += np.repeat(np.cumsum(sizes) - sizes, drawn)
+    return units.by_stratum.take(places)
+
+
+class BucketPlan(IndependentPlan):
+    """Draws the units a bucket at a time. Their influence is still judged unit by unit."""
+
+    def __init__(self, data: Data, units: Units, buckets: Buckets) -> None:
+        super().__init__(data, units=units)
+        self.buckets, self.n_buckets = buckets, buckets.count
+        self.tiled, self.chunk_size = False, self.chunk_for(buckets.count)
+        self.df = buckets.by_size.df
+
+    def draw(self, start: int, size: int, rng: np.random.Generator) -> Batch:
+        by_size = self.buckets.by_size
+        draws = _draws(by_size, by_size.stratum_sizes, size, rng)
+        return BucketBatch(self.data, self.units, self.buckets, draws)
+
+    def prepare(self, table: Table) -> Table:
+        return self.buckets.totals(table)
+
+    def jackknife(self, most: int, rng: np.random.Generator) -> Plan:
+        plan = LeaveOutPlan(self.data, self.buckets.grouped(most, rng))
+        plan.n_buckets = self.n_buckets
+        return plan
 
 
 class MOutOfN(Scheme):

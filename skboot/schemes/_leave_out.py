@@ -177,6 +177,10 @@ class LeaveOutBatch(RowBatch):
     def counts(self, part: slice) -> Array:
         return self.units.spread(1 - tally(self.dropped[part], self.units.count))
 
+    def shared_counts(self, part: slice) -> tuple[Array, Array]:
+        assert self.units.codes is not None
+        return 1 - tally(self.dropped[part], self.units.count), self.units.codes
+
     def sums(self, table: Table) -> Array:
         if self.units.codes is not None and not isinstance(table, UnitTable):
             return super().sums(table)  # The table is by row, so count the rows.

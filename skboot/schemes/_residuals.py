@@ -319,8 +319,8 @@ class _Errors(ResponseBatch):
     def stack(self, part: slice, arrays: Arrays) -> Stack:
         return replace(arrays.gather(), y=self.fitted + self.plan.noise(self.draws[part]))
 
-    def unit_draws(self, part: slice) -> Array:
-        return self.draws[part]
+    def unit_draws(self, part: slice, chosen: slice | Array = slice(None)) -> Array:
+        return self.draws[part, chosen]
 
 
 def _unequal_variance(data: Data, fitted: Array, residuals: Array) -> bool:

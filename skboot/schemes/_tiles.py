@@ -193,8 +193,8 @@ class TiledBatch(UnitBatch):
     def compact_counts(self, part: slice) -> Array:
         return self.units.spread(self._counts[part])
 
-    def unit_draws(self, part: slice) -> Array:
-        return self._counts[part].astype(np.intp)
+    def unit_draws(self, part: slice, chosen: slice | Array = slice(None)) -> Array:
+        return self._counts[part, chosen].astype(np.intp)
 
     def sizes(self) -> Array | int:
         if self.units.codes is None:

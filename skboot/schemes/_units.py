@@ -130,9 +130,9 @@ class Units:
         The table comes back unchanged if the units are rows, or the totals too large to
         keep.
         """
-        if self.codes is None or self.count * table.width > max(
-            KEPT, table.n * TOTALS_PER_ROW
-        ):
+        # A table of outer products comes from about the root of twice as many columns.
+        per_row = max(TOTALS_PER_ROW, (2 * table.width) ** 0.5)
+        if self.codes is None or self.count * table.width > max(KEPT, table.n * per_row):
             return table
         return UnitTable(totals_by(self.codes, self.count, table))
 
@@ -218,8 +218,12 @@ class UnitBatch(RowBatch):
     def counts(self, part: slice) -> Array:
         return self.units.spread(self.unit_draws(part))
 
-    def unit_draws(self, part: slice) -> Array:
-        return tally(self.draws[part], self.units.count)
+    def unit_draws(self, part: slice, chosen: slice | Array = slice(None)) -> Array:
+        return tally(self.draws[part], self.units.count)[:, chosen]
+
+    def shared_counts(self, part: slice) -> tuple[Array, Array]:
+        assert self.units.codes is not None
+        return self.unit_draws(part), self.units.codes
 
     def sums(self, table: Table) -> Array:
         if self.units.codes is not None and not isinstance(table, UnitTable):

@@ -58,8 +58,9 @@ class Column:
         Two distinct values become an indicator, which is its own square. More are centred,
         so that their squares keep their digits.
         """
+        values = np.ascontiguousarray(values)
         gaps = np.isnan(values)
-        present = values[~gaps]
+        present = values[~gaps] if gaps.any() else values
         if not len(present):
             raise NoForm("a column has no values at all")
         low, high = float(present.min()), float(present.max())
@@ -68,7 +69,8 @@ class Column:
             factor = values > low
         else:
             shift, scale = float(present.mean()), 1.0
-            factor = np.where(gaps, 0, values - shift)
+            factor = values - shift
+            factor[gaps] = 0
         feature = features.add(factor)
         missing = features.add(gaps) if gaps.any() else None
         multipliers: dict[Feature, Number] = {ONE: shift}

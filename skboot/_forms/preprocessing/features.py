@@ -36,7 +36,8 @@ class Features:
         """How often each row occurs in each resample: (b, n)."""
         self.totals: dict[Feature, Learned] = {}
         """Each resample's sums of those features whose sums were asked for."""
-        self._by_hash: dict[int, int] = {}
+        self._probe = np.sqrt(np.arange(n))
+        self._by_sums: dict[tuple[str, float, float], int] = {}
         self._vanishes: dict[Feature, bool] = {}
 
     def add(self, values: Array) -> Feature:
@@ -44,7 +45,9 @@ class Features:
 
         The values are floats, or booleans for an indicator.
         """
-        index = self._by_hash.setdefault(hash(values.tobytes()), len(self.factors))
+        # The sums tell most factors apart, and a clash only stores one factor twice.
+        key = values.dtype.kind, float(values.sum()), float(values @ self._probe)
+        index = self._by_sums.setdefault(key, len(self.factors))
         if index == len(self.factors) or not np.array_equal(self.factors[index], values):
             index = len(self.factors)
             self.factors.append(values)

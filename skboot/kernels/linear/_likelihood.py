@@ -16,6 +16,7 @@ The methods call that last, positive matrix the Hessian, and Z' diag(N w v) Z th
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -69,6 +70,32 @@ class Rows:
         return mass
 
 
+@dataclass(frozen=True, eq=False)
+class Quadratics:
+    """The log likelihoods of b resamples, as those of some `rows` plus a quadratic.
+
+    At a point c of the basis, that is pull'c - c'Ic / 2, for the information I.
+    """
+
+    rows: Rows
+    counts: Array
+    """How many times each of those rows counts: (b, rows)."""
+    pull: Array
+    """Shape (b, free outputs, q)."""
+    information: Array
+    """Shape (b, free outputs, free outputs, q, q)."""
+
+    def __getitem__(self, which: Array) -> Quadratics:
+        arrays = (self.counts, self.pull, self.information)
+        return Quadratics(self.rows, *(values[which] for values in arrays))
+
+    def gradient(self, points: Array) -> Array:
+        """The quadratic's gradient, at each resample's point or at a shared one."""
+        return (
+            self.pull - (self.information @ points[:, None, :, :, None]).sum(axis=2)[..., 0]
+        )
+
+
 class Likelihood:
     """The penalized log likelihoods of b resamples, as functions of coordinates.
 
@@ -82,6 +109,9 @@ class Likelihood:
     ) -> None:
         assert sample.counts is not None
         self.rows, self.counts, self.contrasts = rows, sample.counts, rows.loss.contrasts
+        self.all_counts, self.quadratics = sample.counts, sample.quadratics
+        if self.quadratics is not None:
+            self.rows, self.counts = self.quadratics.rows, self.quadratics.counts
         self.factors, self.total = class_factors(form, coordinates.objective, sample)
         self.bases = coordinates.bases(sample)
         self.penalties = coordinates.penalties(self.total)
@@ -90,7 +120,11 @@ class Likelihood:
     def take(self, which: Array) -> Likelihood:
         """The likelihoods of some of the resamples, given by positions or a mask."""
         subset = copy(self)
-        subset.counts, subset.total = self.counts[which], self.total[which]
+        subset.all_counts = subset.counts = self.all_counts[which]
+        subset.total = self.total[which]
+        if self.quadratics is not None:
+            subset.quadratics = self.quadratics[which]
+            subset.counts = subset.quadratics.counts
         if self.factors is not None:
             subset.factors = self.factors[which]
         if self.bases is not None:
@@ -102,7 +136,8 @@ class Likelihood:
     def estimated_from(self, rows: Rows) -> Likelihood:
         """The same likelihoods, roughly, from some rows that stand for them all."""
         rough = copy(self)
-        rough.rows, rough.counts = rows, self.counts[:, rows.positions]
+        rough.rows, rough.counts = rows, self.all_counts[:, rows.positions]
+        rough.quadratics = None
         return rough
 
     def in_basis(self, at: Array) -> Array:
@@ -131,7 +166,10 @@ class Likelihood:
             scores = np.multiply(scores, mass, out=scores if len(scores) == b else None)
             tile = rows.Z[part].astype(precision, copy=False)
             total += (scores.reshape(-1, len(tile)) @ tile).reshape(total.shape)
-        return self.from_basis(self.contrasts.T @ total) - at @ self.penalties
+        total = self.contrasts.T @ total
+        if self.quadratics is not None:
+            total += self.quadratics.gradient(self.in_basis(at))
+        return self.from_basis(total) - at @ self.penalties
 
     def information(self, at: Array) -> Array:
         """Z' diag(N w v) Z, in blocks: (b, free outputs, free outputs, q, q)."""
@@ -141,7 +179,7 @@ class Likelihood:
         blocks = np.empty((b, outputs, outputs, *[rows.Z.shape[1]] * 2))
         for k, m, curvature in rows.loss.curvatures(predictor, rows.y):
             blocks[:, k, m] = blocks[:, m, k] = rows.products.grams(mass * curvature)
-        return blocks
+        return blocks if self.quadratics is None else blocks + self.quadratics.information
 
     def hessians(self, information: Array, added: Array) -> Array:
         """Each resample's Hessian, as one square matrix of side free outputs * r.

@@ -105,7 +105,7 @@ class Ranks:
         if not len(which):
             return which, np.empty((0, products.q, products.q))
         grams = [
-            self.products.grams(sample.counts[which[part]] * weights)
+            self.products.grams(sample.counts[which[part], :] * weights)
             for part in parts(len(which), len(weights), 4 * CHUNK)
         ]
         return which, np.concatenate(grams) * scale[which]

@@ -38,12 +38,13 @@ from ..._resamples.gram import NARROW
 from ..._resamples.plan import Plan
 from .._base import Kernel, joined
 from ._coordinates import Coordinates
+from ._expansion import SLACK, Expansion
 from ._lasso import Lasso
 from ._least_squares import LeastSquares, with_new_responses, without_rows
 from ._leave_one_out import LeaveOneOutTuner
 from ._lost import Ranks, free_direction, lost_terms
 from ._newton import Newton
-from ._sample import NoiseScores, Sample, Sampler
+from ._sample import NoiseScores, Sample, Sampler, SharedCounts
 from ._stopping import Stopping
 from ._tuning import PathTuner, SearchTuner, Solver, Tuner
 
@@ -148,6 +149,7 @@ class ModelKernel(Kernel):
             self.tuner = LeaveOneOutTuner(self.sampler, form.tuning, self._solver)
         self.coordinates = Coordinates(self.sampler, objective)
         self.stopping = self._stopping()
+        self.expansion: Expansion | None = None
         self._prepare(plan)
 
     def under(self, plan: Plan) -> Kernel | None:
@@ -169,10 +171,24 @@ class ModelKernel(Kernel):
             objective.is_glm and plan.offers(View.COUNTS) and not needs_whole_rows
         )
         """Whether counts are only read a tile at a time, and so need no wider type."""
+        earlier, self.expansion = self.expansion, None
         if plan.offers(View.RESPONSES):
             self.noise = NoiseScores(linear, plan)
-        elif not (objective.is_glm or needs_whole_rows or linear.Z.shape[1] > NARROW):
-            self.table = plan.prepare(self.sampler.table)
+        elif needs_whole_rows:
+            return
+        elif not isinstance(self.solver, Newton):
+            is_narrow = linear.Z.shape[1] <= NARROW
+            if is_narrow or plan.n_buckets:
+                table = plan.prepare(self.sampler.table)
+                self.table = table if is_narrow or table is not self.sampler.table else None
+        elif plan.n_buckets and self.stopping is not None:
+            if earlier is None:
+                self.expansion = Expansion.of(form, self.solver, self.sampler.full[0], plan)
+            else:
+                self.expansion = earlier.under(plan)
+            if self.expansion is not None:
+                self.table = plan.prepare(self.sampler.table)
+                self.solver_slack = max(objective.slack, SLACK)
 
     def _solver(self, objective: Objective) -> Solver:
         """The solver for the model's objective, or for that of a search's candidate."""
@@ -272,6 +288,15 @@ class ModelKernel(Kernel):
                 yield part, replace(copies, scores=scores[part]), None
             return
         assert isinstance(batch, RowBatch)
+        if self.table is not None and self.expansion is not None:
+            sums, totals = batch.sums(self.table), self.expansion.sums(batch)
+            cells = len(self.expansion.scale) + 4 * matrix_cells
+            for part in parts(batch.size, cells, 2 * CHUNK):
+                counts = SharedCounts(*batch.shared_counts(part))
+                sample, lessons = self.sampler.of_sums(sums[part], counts)
+                own = {key: values[part] for key, values in totals.items()}
+                yield part, self.expansion.expanded(sample, own), lessons
+            return
         if self.table is not None:
             sums = batch.sums(self.table)
             for part in parts(batch.size, matrix_cells, CHUNK // 4):

@@ -83,7 +83,8 @@ class Newton:
         self.solution = self._newton(likelihood, full, start[None])
         """The coordinates of the exact fit to all the data, or NaN."""
         at = np.nan_to_num(self.solution)
-        point = likelihood.in_basis(at)
+        self.point = point = likelihood.in_basis(at)
+        """That fit as a point of the basis."""
         self.total = likelihood.total[0]
         self.information = likelihood.information(at)
         self.variance = np.einsum("bkkqq->", self.information) / point.size
@@ -137,7 +138,7 @@ class Newton:
         if not self.objective.penalized:
             solutions[self._nearly_flat(likelihood, solutions)] = np.nan
         unsolved = np.flatnonzero(np.isnan(solutions[:, 0, 0]) & (likelihood.total > 0))
-        for part in parts(len(unsolved), len(self.form.linear.y), 2 * CHUNK):
+        for part in parts(len(unsolved), len(likelihood.rows.Z), 2 * CHUNK):
             which = unsolved[part]
             solutions[which] = self._newton(
                 likelihood.take(which), sample.take(which), start[which]
@@ -172,6 +173,7 @@ class Newton:
         large = len(self.form.linear.y) >= LARGE
         resolved = self.variance * self.total / self.unit < SINGLE_INFORMATION
         single_precision = large and resolved and self.rows.loss.suits_single
+        single_precision &= likelihood.quadratics is None
         at = np.broadcast_to(start, (len(likelihood.total), *start.shape[1:])).copy()
         result = np.full(at.shape, np.nan)
         positions = np.arange(len(at))  # In the result, of the resamples in the arrays.

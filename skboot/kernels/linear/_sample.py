@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,10 +23,32 @@ from ..._checks import Array
 from ..._forms.linear import LinearForm
 from ..._forms.model import ModelForm
 from ..._forms.preprocessing.composed import Lessons
-from ..._resamples.batch import ComputedTable, ResponseBatch, Table
+from ..._resamples.batch import ComputedTable, ResponseBatch, ScaledRows, Table
 from ..._resamples.chunks import KEPT
 from ..._resamples.gram import OuterProducts
 from ..._resamples.plan import Plan
+
+if TYPE_CHECKING:
+    from ._likelihood import Quadratics
+
+
+class SharedCounts:
+    """The counts of the rows, (b, n), held as the `copies` of their groups, (b, groups).
+
+    It is indexed as an array is, and lays out only the rows that are asked for.
+    """
+
+    def __init__(self, copies: Array, codes: Array) -> None:
+        self.copies, self.codes = copies, codes
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, tuple):
+            return self.copies[key[0]].take(self.codes[key[1]], axis=1)
+        copies = self.copies[key]
+        return copies[self.codes] if copies.ndim == 1 else SharedCounts(copies, self.codes)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:, :], dtype)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +57,9 @@ class Sample:
 
     mass: Array
     """The total weight, sum N w: (b,). It is 0 where the steps must be refitted."""
-    counts: Array | None = None
-    """The copies of each row, N: (b, n). None if the batch was read as sums."""
+    counts: Any = None
+    """The copies of each row, N: (b, n), as an array or as `SharedCounts`. None if the
+    batch was read only as sums."""
     grams: Array | None = None
     """G = sum N w z z': (b, q, q). A generalized linear model lacks this and the next two.
     """
@@ -48,13 +72,15 @@ class Sample:
     of N w, and then each one's sum of N: (b, 2 classes)."""
     designs: Array | None = None
     """A*, such that the design is Z A*, if that varies: (b, q, width)."""
+    quadratics: Quadratics | None = None
+    """For a generalized linear model, what stands in for most of the rows."""
 
     def __len__(self) -> int:
         return len(self.mass)
 
     def take(self, which: Array, *, counted: bool = True) -> Sample:
         """Some of the resamples. The counts are large, and are kept only if `counted`."""
-        source = self if counted else replace(self, counts=None)
+        source = self if counted else replace(self, counts=None, quadratics=None)
         taken = {k: v[which] for k, v in vars(source).items() if v is not None}
         return replace(source, **taken)
 
@@ -82,19 +108,50 @@ class _Summands(ComputedTable):
     def tile(self, rows: slice | Array) -> Array:
         linear, steps = self.form.linear, self.form.steps
         weights = linear.row_weights[rows, None]
-        blocks = [weights]
+        blocks = [weights, *self._of_responses(rows)]
         if not self.form.objective.is_glm:
-            residuals = linear.residuals[rows]
-            scores = linear.Z[rows][:, :, None] * (weights * residuals)[:, None]
-            blocks += [scores.reshape(len(weights), -1), weights * residuals**2]
-        elif self.form.n_classes:
-            members = linear.y[rows] == np.arange(self.form.n_classes)
-            blocks += [weights * members, members]
-        else:
-            blocks.append(weights * linear.y[rows])
+            scores = (
+                linear.Z[rows][:, :, None] * (weights * linear.residuals[rows])[:, None]
+            )
+            blocks.insert(1, scores.reshape(len(weights), -1))
         if steps:
             blocks.append(steps.summed[rows])
         return np.hstack(blocks)
+
+    def _of_responses(self, rows: slice | Array) -> list[Array]:
+        """The third block or the fourth, in these rows."""
+        linear = self.form.linear
+        weights = linear.row_weights[rows, None]
+        if not self.form.objective.is_glm:
+            return [weights * linear.residuals[rows] ** 2]
+        if not self.form.n_classes:
+            return [weights * linear.y[rows]]
+        members = linear.y[rows] == np.arange(self.form.n_classes)
+        return [weights * members, members]
+
+    def totals(self, codes: Array, count: int) -> Array:
+        """Each column is added up on its own, so that no tile need be laid out."""
+        linear, steps = self.form.linear, self.form.steps
+
+        def added(column: Array) -> Array:
+            return (
+                np.bincount(codes, column, count)
+                if count > 1
+                else column.sum(keepdims=True)
+            )
+
+        blocks = [added(linear.row_weights)]
+        if not self.form.objective.is_glm:
+            scores = [
+                ScaledRows(linear.Z, linear.row_weights * residuals).totals(codes, count)
+                for residuals in linear.residuals.T
+            ]
+            blocks.append(np.stack(scores, axis=2).reshape(count, -1))
+        for block in self._of_responses(slice(None)):
+            blocks += map(added, block.T)
+        if steps:
+            blocks += map(added, map(steps.features.values, steps.summed.columns))
+        return np.column_stack(blocks)
 
 
 class Sampler:
@@ -115,7 +172,7 @@ class Sampler:
         return self.of_sums(self.table.weigh(counts), counts)
 
     def of_sums(
-        self, sums: Array, counts: Array | None = None, *, learning: bool = True
+        self, sums: Array, counts: Any = None, *, learning: bool = True
     ) -> tuple[Sample, Lessons | None]:
         """The resamples with these sums of `table`, and what any steps learn from them.
 
@@ -152,7 +209,7 @@ class Sampler:
     def full(self) -> tuple[Sample, Lessons | None]:
         """The data themselves, as a sample of one, and what any steps learn from them."""
         linear, ones = self.form.linear, np.ones((1, self.summands.n))
-        sums = self.summands.weigh(ones)
+        sums = self.summands.totals(np.zeros(self.summands.n, np.intp), 1)
         if isinstance(self.table, OuterProducts):
             # Z is orthonormal, so the Gram matrix is the identity and needs no sums.
             sums = np.hstack([np.eye(linear.Z.shape[1])[self.table.upper][None], sums])

@@ -16,6 +16,7 @@ from scipy import sparse
 
 from ..._checks import Array
 from ..._data.numbers import as_floats
+from ..._data.rarity import PREVIEW_ROWS
 from ..._forms.model import Identification
 from .._estimable import dense_design, null_direction
 
@@ -69,8 +70,9 @@ class IdentificationCheck:
         self.anchored: set[str | None] = set()
         dense = dense_design(X)
         if dense is not None and intercept:
-            binary = ((dense == dense.min(axis=0)) | (dense == dense.max(axis=0))).all(0)
-            binary &= ~constant
+            # The first rows rule out most columns, which saves reading them in full.
+            binary = _has_two_values(dense[:PREVIEW_ROWS]) & ~constant
+            binary[binary] = _has_two_values(dense[:, binary])
             if 1 < binary.sum() <= min(MOST_INDICATORS, len(dense) // ROWS_PER_INDICATOR):
                 self.indicators = {name for name, two in zip(names, binary) if two}
                 self.anchored = {None, *self.indicators} - self._unanchored(X, names)
@@ -103,3 +105,8 @@ class IdentificationCheck:
         block = as_floats(X.tocsr()[:, chosen] if sparse.issparse(X) else X[:, chosen])
         labels = [None, *(names[j] for j in chosen)]
         return {labels[j] for j in np.flatnonzero(null_direction(block, None, True))}
+
+
+def _has_two_values(X: Array) -> Array:
+    """A mask of the columns that have no more than two values."""
+    return ((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0)
