@@ -45,6 +45,7 @@ from .resampling import Run, resample
 from .vetting import vetted
 
 _BY_SHORTCUT = 'Its replicates were drawn directly, with no resamples. Pass engine="refit".'
+_OF_LAZY_TABLE = "Its table was lazy, and was reduced to sums. Load the table into memory."
 _CROSS_VALIDATED = (
     "Its replicates include the variation of training. To compare models, pass them to "
     "cross_val_interval together, as a dict."
@@ -168,6 +169,7 @@ def analyse(
         ledger.n_resamples = run.outcome.size
     obstacle = _BY_SHORTCUT if run.by_shortcut else None
     obstacle = _CROSS_VALIDATED if options.cross_validated else obstacle
+    obstacle = _OF_LAZY_TABLE if plan.data.stands_for else obstacle
     return Analysis(
         plan=plan,
         names=target.names,

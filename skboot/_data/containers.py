@@ -87,6 +87,14 @@ def is_pandas(values: Any) -> bool:
     return isinstance(values, pd.DataFrame | pd.Series)
 
 
+def is_lazy(values: Any) -> bool:
+    """Whether this is a dask DataFrame or a polars LazyFrame."""
+    library = type(values).__module__.partition(".")[0]
+    if library in ("dask", "dask_expr"):
+        return hasattr(values, "columns")
+    return library == "polars" and type(values).__name__ == "LazyFrame"
+
+
 def with_order(labels: Any) -> Any:
     """A polars Enum as an ordered categorical. Other labels stay as they are."""
     if type(getattr(labels, "dtype", None)).__name__ != "Enum":
@@ -191,6 +199,11 @@ def indexable(values: Any, name: str) -> Any:
     polars_or_pyarrow = type(values).__module__.startswith(("polars", "pyarrow"))
     if polars_or_pyarrow and hasattr(values, "shape"):
         return values
+    if polars_or_pyarrow and is_lazy(values):
+        raise ValueError(
+            f"{name} is a LazyFrame, which only BootstrapVariance, compare_samples and "
+            "bootstrap_metric can stream. Load it into memory, with its collect()."
+        )
     try:
         array = np.asarray(values)
     except ValueError:  # Rows of unequal length, such as lists of tokens.
@@ -207,3 +220,9 @@ def indexable(values: Any, name: str) -> Any:
         )
         return array if all_text else np.asarray(values, dtype=object)
     return array
+
+
+def streams(table: Any, *by_row: Any) -> bool:
+    """Whether a table is to be streamed. A dask frame beside arrays is loaded as one."""
+    has_arrays = any(isinstance(each, np.ndarray) or is_pandas(each) for each in by_row)
+    return is_lazy(table) and not (has_arrays and hasattr(table, "__array__"))

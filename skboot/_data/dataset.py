@@ -63,6 +63,8 @@ class Data:
     """In the original data, a survey's replicate weights over the full ones: (R, n)."""
     sampled_shares: Array | None = None
     """In the original data, the share of each row's stratum that was sampled: (n,)."""
+    stands_for: str | None = None
+    """In the original data, the lazy table whose sums these rows have, in words."""
 
     @property
     def n(self) -> int:

@@ -19,7 +19,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import Array, listing
-from .containers import indexable
+from .containers import indexable, is_lazy
 from .numbers import column_names, unboxed
 
 
@@ -54,7 +54,9 @@ def in_class_order(scores: Any, y: Any) -> Any:
 
     scikit-learn reads such columns by position. Any other scores are returned as they are.
     """
-    if not hasattr(scores, "columns") or scores.shape[1] < 2 or np.ndim(y) != 1:
+    if is_lazy(scores) or not hasattr(scores, "columns"):
+        return scores
+    if scores.shape[1] < 2 or np.ndim(y) != 1:
         return scores
     try:
         classes = [_spelling(label) for label in np.sort(pd.unique(y))]

@@ -56,7 +56,8 @@ class Drift:
         self.scale = np.where(sizes > 0, sizes, 1)[:, None]
         self.span = np.empty((len(own), 0))
         """An orthonormal basis of the scaled changes of the mixing matrix's columns."""
-        moves, changes = [], []
+        moves: list[Array] = []
+        changes: list[Array] = []
         for i, trial in enumerate(trials):
             if not (moves and self.coordinates(trial[None])[1].all()):
                 moves.append((trial - own) / self.scale)

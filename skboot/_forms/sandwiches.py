@@ -128,7 +128,7 @@ class FixedInfluence(Sandwich):
         super().__init__(units)
         if units.count > FOLLOWED:
             per_term = max(FEWEST_PER_TERM, FOLLOWED // influence.shape[1])
-            pieces = parts(*influence.shape, CHUNK)
+            pieces = parts(len(influence), influence.shape[1], CHUNK)
             best = np.unique(
                 np.hstack([r.start + _largest(influence[r], per_term) for r in pieces])
             )

@@ -38,17 +38,19 @@ is near the identity, and magnifies little."""
 class OuterProducts(Table):
     """A table that holds, for each row, the upper triangle of w z z' and then any `others`.
 
-    It is kept if it is small. Otherwise it is made again a tile at a time.
+    It is kept if it is small, unless `keep` is off. Otherwise it is made a tile at a time.
     """
 
-    def __init__(self, Z: Array, weights: Array, others: Table | None = None) -> None:
+    def __init__(
+        self, Z: Array, weights: Array, others: Table | None = None, keep: bool = True
+    ) -> None:
         self.Z, self.weights = Z, weights
         self.others = others or Table(np.empty((len(Z), 0)))
         self.n, self.q = Z.shape
         self.upper = np.triu_indices(self.q)
         self.width = len(self.upper[0]) + self.others.width
         self.kept = None
-        if self.q <= NARROW and self.n * self.width <= KEPT:
+        if keep and self.q <= NARROW and self.n * self.width <= KEPT:
             self.kept = self.tile(slice(None))
 
     def tile(self, rows: slice | Array) -> Array:
@@ -85,6 +87,8 @@ class OuterProducts(Table):
                     Z = self.Z.take(rows, axis=0)
                     products = (Z * self.weights[rows, None]).transpose(0, 2, 1) @ Z
                     grams[groups[part]] += products[:, *self.upper]
+        if not self.others.width:
+            return grams
         return np.hstack([grams, self.others.totals(codes, count)])
 
     def _gram(self, counts: Array) -> Array:

@@ -19,9 +19,11 @@ from .._analysis.stages import Analysis, analyse
 from .._analysis.two_way import crossed, joined
 from .._checks import Array, check_flag
 from .._data.clusters import clusterings
+from .._data.containers import streams
 from .._data.dataset import Data
 from .._process import leaves_process_unchanged, one_blas_thread
 from .._resamples.seeds import check_seed, model_seed, separate_seed
+from .._tables.stand_ins import NOT_LAZY, refuse_for_lazy
 from ..inference._distribution import Distribution
 from ..inference._hypothesis import TestResult
 from ..inference._inference import Inference
@@ -101,6 +103,13 @@ class BaseResampler(Wrapper):
         """The checked arguments of `fit`, or the data that a statsmodels model brings."""
         return gather_data(self._model(), X, y, **arguments)
 
+    def _lazy_data(self, X: Any, y: Any, groups: Any, weights: Any, seed: int) -> Data:
+        """The data that stand in for a lazy table X, whose columns the others name."""
+        raise ValueError(
+            f"{type(self).__name__} needs the rows themselves, but the table is lazy. Use "
+            f"BootstrapVariance. {NOT_LAZY}"
+        )
+
     def _prepared(self, data: Data) -> Data:
         """The data, reinterpreted by the scheme before anything is fitted to them."""
         return data
@@ -151,7 +160,9 @@ class BaseResampler(Wrapper):
         Parameters
         ----------
         X : array-like, data frame, sparse matrix or Samples
-            The data, by rows. Leave it out for a statsmodels model.
+            The data, by rows. Leave it out for a statsmodels model. `BootstrapVariance`
+            also takes a dask DataFrame or a polars LazyFrame. Then `y`, `groups` and
+            `sample_weight` name its columns, and the other columns are X.
         y : array-like, default=None
             The response, matched to X by position.
         groups : array-like of shape (n,) or (n, 2), default=None
@@ -175,12 +186,18 @@ class BaseResampler(Wrapper):
         """
         options, seed = Options.of(self), check_seed(self.random_state)
         by_row = {"strata": strata, "sample_weight": sample_weight, "params": params}
+        design = {
+            "replicate_weights": replicate_weights,
+            "population_size": population_size,
+        }
         ways = []
-        for labels in self._clusterings(groups):
-            data = self._prepared(self._data(X, y, groups=labels, **by_row))
-            ways.append(
-                with_design(self._model(), data, replicate_weights, population_size)
-            )
+        if streams(X, y, groups, strata, sample_weight, *design.values()):
+            refuse_for_lazy(strata=strata, **design, **params)
+            ways.append(self._lazy_data(X, y, groups, sample_weight, seed))
+        else:
+            for labels in self._clusterings(groups):
+                data = self._prepared(self._data(X, y, groups=labels, **by_row))
+                ways.append(with_design(self._model(), data, **design))
         ways, warm = crossed(ways), None
         if check_flag("warm_start", self.warm_start):
             warm = WarmStart.of(self, ways, seed)

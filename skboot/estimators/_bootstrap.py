@@ -9,11 +9,13 @@ from collections.abc import Callable
 from typing import Any
 
 from .._data.dataset import Data
+from .._tables.stand_ins import refuse_for_lazy
 from ..schemes import Independent
 from ..schemes._base import Scheme
 from ..targets import Target
 from ._base import BaseResampler
 from ._docs import with_shared_docs
+from ._lazy import lazy_data
 
 
 @with_shared_docs
@@ -91,6 +93,13 @@ class BootstrapVariance(BaseResampler):
         self.random_state = random_state
         self.progress = progress
         self.warm_start = warm_start
+
+    def _lazy_data(self, X: Any, y: Any, groups: Any, weights: Any, seed: int) -> Data:
+        refuse_for_lazy(std_error=self.std_error, warm_start=self.warm_start or None)
+        scheme = self._scheme(None)
+        return lazy_data(
+            self.estimator, self.statistic, scheme, X, y, groups, weights, seed
+        )
 
     def _prepared(self, data: Data) -> Data:
         return self._scheme(None)._prepared(data)

@@ -19,7 +19,7 @@ from .._analysis.stages import Analysis, analyse
 from .._checks import Array, check_choice, listing, unknown_name
 from .._data.arguments import label_position, make_data, misalignment_notes, subgroup_codes
 from .._data.clusters import lies_within
-from .._data.containers import Samples, n_rows, take_rows
+from .._data.containers import Samples, n_rows, streams, take_rows
 from .._data.covariates import read_covariates
 from .._data.dataset import Data
 from .._data.numbers import check_numbers, column_names, is_whole
@@ -31,6 +31,7 @@ from .._notes import Note
 from .._process import leaves_process_unchanged
 from .._resamples.seeds import check_seed, model_seed, separate_seed
 from .._resamples.stack import Arrays
+from .._tables.stand_ins import refuse_for_lazy
 from ..exceptions import MissingTermWarning, ReliabilityWarning
 from ..inference._distribution import Distribution
 from ..inference._inference import Inference
@@ -39,6 +40,7 @@ from ..targets import Target, built_in_for, make_target
 from ..targets._adjusted import FEW_EVENTS, AdjustedTarget, has_few_events
 from ..targets._function import weight_parameter
 from ._arm_comparisons import CONTRASTS, comparison_names, with_comparisons
+from ._lazy import lazy_arms
 from ._segments import RESAMPLES, SHARED_GROUPS, by_segment
 
 ARMS_ALWAYS_ALLOWED = 10
@@ -90,7 +92,8 @@ def compare_samples(
     Parameters
     ----------
     X : array-like of shape (n,) or (n, columns)
-        The measurements, with all arms in one table.
+        The measurements, with all arms in one table. If that is a dask DataFrame or a
+        polars LazyFrame, `by`, `groups` and `sample_weight` name its columns.
     by : array-like of shape (n,)
         Each row's arm.
     statistic : str, object from `skboot.statistics`, or callable, default="mean"
@@ -144,7 +147,11 @@ def compare_samples(
     )  # fmt: skip
     check_choice("contrast", contrast, CONTRASTS)
     seed = check_seed(random_state)
-    table = make_data(X, groups=groups, strata=strata, sample_weight=sample_weight)
+    if streams(X, by):
+        refuse_for_lazy(covariates=covariates, segments=segments, strata=strata)
+        table, by = lazy_arms(X, by, statistic, groups, sample_weight, seed)
+    else:
+        table = make_data(X, groups=groups, strata=strata, sample_weight=sample_weight)
     if isinstance(X, Samples):
         raise TypeError("X is a Samples. Pass one long table, and each row's arm as by.")
     codes, arms = subgroup_codes(by, "by", table.n)
@@ -275,7 +282,7 @@ def _adjusted(
 def _has_counts_as_weights(table: Data) -> bool:
     """Whether the table looks like a tally, whose weights count identical observations."""
     weights = table.weights
-    if weights is None or table.n >= COUNTS_UNDER_ROWS:
+    if weights is None or table.stands_for or table.n >= COUNTS_UNDER_ROWS:
         return False
     return bool(weights.mean() >= COUNTS_FROM_MEAN and is_whole(weights))
 
@@ -323,7 +330,9 @@ def _by_arm(table: Data, codes: Array, arms: tuple[str, ...]) -> Data:
         "sample_weight": table.weights,
     }
     data = make_data(samples, **{k: v[order] for k, v in by_row.items() if v is not None})
-    return replace(data, notes=table.notes)
+    return replace(
+        data, notes=table.notes, counted=table.counted, stands_for=table.stands_for
+    )
 
 
 def _target(

@@ -22,12 +22,13 @@ from .._analysis.stages import analyse
 from .._analysis.two_way import crossed, joined
 from .._checks import listing
 from .._data.clusters import clusterings
-from .._data.containers import take_rows
+from .._data.containers import is_lazy, streams, take_rows
 from .._data.dataset import Data
 from .._forms.metric_table import Kind
 from .._notes import Note
 from .._process import leaves_process_unchanged, quietly
 from .._resamples.seeds import check_seed, separate_seed
+from .._tables.stand_ins import refuse_for_lazy
 from ..exceptions import MissingTermWarning
 from ..inference._distribution import Distribution
 from ..schemes import Independent
@@ -35,6 +36,7 @@ from ..schemes._base import Scheme
 from ..targets import Target
 from ._in_time import in_blocks
 from ._known_metrics import Metric
+from ._lazy import LazyTest
 from ._score_target import ScoreTarget, needing_classes
 from ._scorecard import (
     MOST_COMPARED,
@@ -85,6 +87,8 @@ def bootstrap_metric(
         What the metric takes: labels, scores or probabilities. For scikit-learn's
         metrics, columns that are named after the classes are matched by name. For a dict,
         the terms are each model's metric, and then each pair's difference on the same rows.
+        It may be a dask DataFrame or a polars LazyFrame, with a column for each model.
+        Then `y_true`, `by`, `groups` and `sample_weight` name its other columns.
     metric : str or callable, or a list or dict of them
         ``metric(y_true, y_pred)``, or a name such as "roc_auc", "f1_macro" or
         "mean_squared_error". A name that begins with ``neg_`` is negated. A function may
@@ -133,12 +137,23 @@ def bootstrap_metric(
         on_failure=on_failure, engine=engine, n_jobs=n_jobs, progress=progress,
     )  # fmt: skip
     seed = check_seed(random_state)
-    by_row = {"strata": strata, "sample_weight": sample_weight}
-    ways = [groups] if block_length is not None else clusterings(groups)
-    tests = [Predicted(y_true, y_pred, "y_pred", by, groups=way, **by_row) for way in ways]
+    lines: tuple[tuple[str, str], ...] = ()
+    notes: tuple[Note, ...] = ()
+    if streams(y_true, y_pred) or streams(y_pred, y_true):
+        refuse_for_lazy(threshold=threshold, block_length=block_length, strata=strata)
+        named: tuple[Any, Any, Any] = (
+            (y_true, None, y_pred) if is_lazy(y_true) else (y_pred, y_true, None)
+        )
+        lazy = LazyTest.of(*named, metric, by, groups, sample_weight, seed)
+        tests, by, lines = [lazy.test], lazy.by, lazy.header
+        metrics = [(_tried(each, test), test) for each, test in lazy.metrics]
+    else:
+        by_row = {"strata": strata, "sample_weight": sample_weight}
+        ways = [groups] if block_length is not None else clusterings(groups)
+        tests = [Predicted(y_true, y_pred, "y_pred", by, groups=w, **by_row) for w in ways]
+        metrics, notes = _with_inputs(metric, tests[0], threshold)
     test = tests[0]
-    metrics, notes = _with_inputs(metric, test, threshold)
-    positive_line = _positive_class([each for each, _ in metrics], test)
+    lines += _positive_class([each for each, _ in metrics], test)
     first = metrics[0][0]
     is_scorecard = (
         by is not None or is_several(metric) or bool(first.terms) or first.of_one_class
@@ -162,11 +177,8 @@ def bootstrap_metric(
         analysis = analyse(target, scheme, options, separate_seed(seed, way))
         analyses.append(analysis.with_notes(*notes, *part_notes))
     analysis = joined(analyses)
-    lines = (
-        positive_line
-        if threshold is None
-        else (*positive_line, ("Threshold", str(threshold)))
-    )
+    if threshold is not None:
+        lines += (("Threshold", str(threshold)),)
     analysis = replace(analysis, header=(*analysis.header, *lines))
     subject = first.label if len(metrics) == 1 else f"{len(metrics)} metrics"
     title = f"Bootstrap of {subject}"

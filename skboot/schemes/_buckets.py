@@ -92,7 +92,7 @@ class _GroupsOfBuckets(Units):
         vars(self).update(vars(groups))
         self.buckets = buckets
         self.of_bucket = np.empty(buckets.count, np.intp)
-        self.of_bucket[buckets.codes] = groups.codes
+        self.of_bucket[buckets.codes] = np.asarray(groups.codes)
 
     def totals(self, table: Table) -> Table:
         if not isinstance(finer := self.buckets.totals(table), UnitTable):

@@ -37,7 +37,7 @@ class UnitPlan(Plan):
         self.units = units = units or Units.of(data)
         self.unit, self.n_units = units.name, units.count
         self.df = units.df
-        self.label = f"{name}, {units.describe()}"
+        self.label = f"{name}, {data.stands_for or units.describe()}"
         self.notes = units.notes()
 
     def jackknife(self, most: int, rng: np.random.Generator) -> Plan | None:

@@ -3,7 +3,9 @@
 import os
 
 import dask
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from helpers import regression
@@ -85,3 +87,24 @@ def test_losing_a_worker_gives_the_same_replicates_or_a_clear_error(client, tmp_
     else:
         assert_array_equal(model.replicates_, serial.replicates_)
     assert flag.exists()
+
+
+def test_a_lazy_table_gives_the_same_numbers_though_a_worker_is_lost(client, tmp_path):
+    X, y = regression(5000)
+    table = dd.from_pandas(pd.DataFrame(X).add_prefix("x").assign(y=y), npartitions=8)
+    bootstrap = BootstrapVariance(Ridge(), n_resamples=100, random_state=0)
+    with dask.config.set(scheduler="synchronous"):
+        serial = bootstrap.fit(table, "y").replicates_
+
+    def lose_worker_once(frame):
+        """The second pass over the last partition ends its worker."""
+        if len(frame) and frame.index[-1] == 4999:
+            with open(tmp_path / "visits", "a") as log:
+                log.write(".")
+            if (tmp_path / "visits").read_text() == "..":
+                os._exit(1)
+        return frame
+
+    bootstrap.fit(table.map_partitions(lose_worker_once, meta=table), "y")
+    assert (tmp_path / "visits").read_text().startswith("...")
+    assert_array_equal(bootstrap.replicates_, serial)

@@ -66,7 +66,7 @@ class Column:
         low, high = float(present.min()), float(present.max())
         if ((present == low) | (present == high)).all():
             shift, scale = low, (high - low) or 1.0
-            factor = values > low
+            factor: Array = values > low
         else:
             shift, scale = float(present.mean()), 1.0
             factor = values - shift

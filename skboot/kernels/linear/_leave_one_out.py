@@ -44,7 +44,7 @@ class LeaveOneOutTuner(Tuner):
 
     def __call__(self, sample: Sample, seeds: Array) -> tuple[Array, Array]:
         errors = self._errors(sample)
-        chosen, scored = errors.argmin(axis=1), np.isfinite(errors).all(axis=1)
+        chosen, scored = errors.argmin(axis=1), np.isfinite(errors.sum(axis=1))
         shape = self.sampler.form.fit.coefficients.shape[1:]
         return fit_chosen(self.solvers, sample, chosen, scored, shape), chosen
 

@@ -160,11 +160,11 @@ class Likelihood:
         points: Array = (self.contrasts @ self.in_basis(at)).astype(precision)
         total = np.zeros((b, *points.shape[1:]))
         for part in parts(n, b * points.shape[1] + points.shape[2], PIECE):
-            y = rows.y[:, part].astype(precision)
+            y: Array = rows.y[:, part].astype(precision)
             scores = rows.loss.score(rows.predictor(points, part), y)
             mass = rows.mass(self.counts[:, part], self.factors, part, precision)[:, None]
             scores = np.multiply(scores, mass, out=scores if len(scores) == b else None)
-            tile = rows.Z[part].astype(precision, copy=False)
+            tile: Array = rows.Z[part].astype(precision, copy=False)
             total += (scores.reshape(-1, len(tile)) @ tile).reshape(total.shape)
         total = self.contrasts.T @ total
         if self.quadratics is not None:

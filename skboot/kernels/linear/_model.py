@@ -292,8 +292,8 @@ class ModelKernel(Kernel):
             sums, totals = batch.sums(self.table), self.expansion.sums(batch)
             cells = len(self.expansion.scale) + 4 * matrix_cells
             for part in parts(batch.size, cells, 2 * CHUNK):
-                counts = SharedCounts(*batch.shared_counts(part))
-                sample, lessons = self.sampler.of_sums(sums[part], counts)
+                shared = SharedCounts(*batch.shared_counts(part))
+                sample, lessons = self.sampler.of_sums(sums[part], shared)
                 own = {key: values[part] for key, values in totals.items()}
                 yield part, self.expansion.expanded(sample, own), lessons
             return

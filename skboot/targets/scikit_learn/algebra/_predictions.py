@@ -72,7 +72,9 @@ def _trial_lessons(form: ModelForm) -> tuple[Array, list[Array]]:
     """
     steps, n = form.steps, len(form.linear.y)
     assert steps is not None
-    counts = generator(FIXED_SEED).choice(np.float32([1, 1, 1, 9]), (1 + TRIALS, n))
+    counts = generator(FIXED_SEED).choice(
+        np.array([1, 1, 1, 9], np.float32), (1 + TRIALS, n)
+    )
     counts[0] = 1
     tiles = parts(n, steps.summed.shape[1], CHUNK)
     sums = np.sum(

@@ -1,0 +1,230 @@
+"""A dask DataFrame or a polars LazyFrame gives what its rows give in memory."""
+
+import pickle
+from functools import partial
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import statsmodels.api as sm
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from sklearn import metrics
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skboot import BlockBootstrap, BootstrapVariance, JackknifeSE, combine, compare_samples
+from skboot.exceptions import MissingTermWarning
+from skboot.model_selection import bootstrap_curve, bootstrap_metric
+from skboot.schemes import Bayesian, Independent
+
+ENGINES = {
+    "dask": lambda frame, parts=3: dd.from_pandas(frame, npartitions=parts),
+    "polars": lambda frame: pl.from_pandas(frame).lazy(),
+}
+SEEDED = {"n_resamples": 1000, "random_state": 0}
+AGREEMENT = 4 * np.sqrt(1 / 1000 + 1 / 4000)
+"""Four times the relative error between two runs of 1,000 resamples, one with buckets."""
+
+
+@pytest.fixture(params=ENGINES)
+def lazy(request):
+    return ENGINES[request.param]
+
+
+def visits(n=12_000):
+    """Rows that are sorted by y, of users who have about four each."""
+    rng = np.random.default_rng(0)
+    user = rng.integers(n // 4, size=n)
+    effect = rng.normal(size=(2, n // 4))[:, user]
+    a, b = effect[0] + rng.normal(size=n), 3 + rng.exponential(size=n)
+    frame = pd.DataFrame({"a": a, "b": b, "y": 9 + a - b + effect[1], "user": user})
+    frame["arm"], frame["w"] = np.array(["old", "new"])[user % 2], rng.integers(4, size=n)
+    return frame.sort_values("y", ignore_index=True)
+
+
+def assert_agree(streamed, loaded):
+    assert list(streamed.term_names) == list(loaded.term_names)
+    assert_allclose(streamed.estimate, loaded.estimate, rtol=1e-9, atol=1e-12)
+    assert_allclose(streamed.std_error, loaded.std_error, rtol=AGREEMENT)
+
+
+@pytest.mark.parametrize("named", [{}, {"groups": "user", "sample_weight": "w"}])
+@pytest.mark.parametrize(
+    "estimator",
+    ["mean", "var", "std", "cv", "corr", "ratio", LinearRegression(), Ridge(3000)],
+)
+def test_a_fit_agrees_with_that_of_the_rows_in_memory(lazy, estimator, named):
+    frame, columns = visits(), ["b"] if isinstance(estimator, str) else ["a", "b"]
+    fit = BootstrapVariance(estimator, **SEEDED)
+    table = lazy(frame[[*columns, "y", *named.values()]])
+    streamed = fit.fit(table, "y", **named).distribution_
+    assert "12,000 rows, dealt at random" in str(fit.summary())
+    loaded = fit.fit(frame[columns], frame.y, **{k: frame[v] for k, v in named.items()})
+    assert_agree(streamed, loaded.distribution_)
+
+
+def test_a_wide_regression_has_the_cluster_sandwich_and_predicts(lazy):
+    frame, rng = visits(), np.random.default_rng(1)
+    X = frame[["a", "b"]].assign(**{f"x{j}": rng.normal(size=len(frame)) for j in range(7)})
+    X["x0"] += 1e9
+    table = lazy(X.assign(y=frame.y, user="u" + frame.user.astype(str)))
+    fit = BootstrapVariance(LinearRegression(), **SEEDED).fit(table, "y", groups="user")
+    peer = sm.OLS(frame.y, sm.add_constant(X - X.mean()))
+    peer = peer.fit(cov_type="cluster", cov_kwds={"groups": frame.user})
+    assert_allclose(fit.estimate_[1:], peer.params[1:], atol=1e-7)
+    assert_allclose(fit.std_error_[1:], peer.bse[1:], rtol=AGREEMENT)
+    assert_allclose(
+        pickle.loads(pickle.dumps(fit)).predict(X), peer.fittedvalues, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("statistic", "columns", "contrast"),
+    [
+        ("mean", ["y", "b"], "difference"),
+        ("ratio", ["y", "b"], "lift"),
+        ("std", ["y"], "ratio"),
+    ],
+)
+def test_an_experiment_agrees_with_that_in_memory(lazy, statistic, columns, contrast):
+    frame = visits().astype({"arm": pd.CategoricalDtype(["old", "new"])})
+    table = lazy(frame[[*columns, "arm", "user"]])
+    if isinstance(table, pl.LazyFrame):
+        table = table.cast({"arm": pl.String}).cast({"arm": pl.Enum(["old", "new"])})
+    compare = partial(compare_samples, statistic=statistic, contrast=contrast, **SEEDED)
+    assert_agree(
+        compare(table, "arm", groups="user"),
+        compare(frame[columns], frame.arm, groups=frame.user),
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "metric"),
+    [
+        ("numbers", ["r2", "neg_mean_absolute_error", "root_mean_squared_error"]),
+        ("numbers", partial(metrics.mean_pinball_loss, alpha=0.9)),
+        ("chances", ["log_loss", "brier_score", "root_mean_squared_log_error"]),
+        ("labels", ["accuracy", "f1_macro", "matthews_corrcoef"]),
+    ],
+)
+def test_metrics_agree_with_those_in_memory(lazy, kind, metric):
+    frame = visits()
+    scores = pd.DataFrame({"y": frame.y - 5, "one": frame.a, "two": frame.a + 4 - frame.b})
+    if kind == "chances":
+        scores = (1 / (1 + np.exp(-scores))).assign(y=scores.y > 0)
+    elif kind == "labels":
+        scores = (scores > 0).map({True: "yes", False: "no"}.get)
+    table = lazy(scores.join(frame[["arm", "user"]]))
+    models = dict(scores[["one", "two"]].items())
+    assert_agree(
+        bootstrap_metric("y", table, metric, by="arm", groups="user", **SEEDED),
+        bootstrap_metric(
+            scores.y, models, metric, by=frame.arm, groups=frame.user, **SEEDED
+        ),
+    )
+
+
+@settings(max_examples=6, deadline=None, derandomize=True)
+@given(st.integers(2, 9), st.sampled_from([None, "user", "name"]))
+def test_the_answer_depends_on_neither_the_engine_nor_the_partitions(parts, groups):
+    frame = visits(2000).assign(name=lambda frame: frame.user.astype(str))
+    frame = frame[["a", "y", groups] if groups else ["a", "y"]]
+    tables = [
+        ENGINES["dask"](frame, 1),
+        ENGINES["dask"](frame, parts),
+        ENGINES["polars"](frame),
+    ]
+    fit = BootstrapVariance(Ridge(), n_resamples=100, random_state=0)
+    first, *others = (fit.fit(table, "y", groups=groups).conf_int() for table in tables)
+    for other in others:
+        assert_allclose(other, first, rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::skboot.exceptions.SkbootWarning")
+def test_a_rare_share_stays_in_its_range(lazy):
+    table = lazy(pd.DataFrame({"event": np.arange(50_000) < 3}))
+    lower, upper = BootstrapVariance(**SEEDED).fit(table).conf_int().iloc[0]
+    assert 0 <= lower < 3 / 50_000 < upper
+
+
+def test_collinear_columns_are_missing_and_nearly_collinear_ones_refused(lazy):
+    frame = visits()[["a", "b", "y"]]
+    fit = BootstrapVariance(LinearRegression(), n_resamples=100)
+    with pytest.warns(MissingTermWarning):
+        fit.fit(lazy(frame.assign(again=0.3 * frame.a)), "y")
+    assert np.isnan(fit.estimate_).tolist() == [False, True, False, True]
+    with pytest.raises(ValueError, match="nearly collinear"):
+        fit.fit(lazy(frame.assign(again=frame.a + 1e-7 * frame.b**2)), "y")
+
+
+def fitting(*arguments, kind=BootstrapVariance, **options):
+    return lambda table, **named: kind(*arguments, **options).fit(table, "y", **named)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (fitting("median"), "median needs more"),
+        (fitting("total"), "total needs more"),
+        (fitting(np.ptp), "ptp needs more"),
+        (fitting(LogisticRegression()), "not LogisticRegression"),
+        (fitting(make_pipeline(StandardScaler(), Ridge())), "not Pipeline"),
+        (
+            fitting(Ridge(), statistic=lambda fit, X, y: fit.score(X, y)),
+            "may read the rows",
+        ),
+        (fitting(scheme=Bayesian()), "Bayesian.. does not draw"),
+        (fitting(scheme=Independent(None)), "does not draw"),
+        (fitting(scheme=Independent(10**7)), "above the limit"),
+        (fitting(kind=JackknifeSE), "needs the rows themselves"),
+        (fitting(kind=BlockBootstrap), "needs the rows themselves"),
+        (partial(fitting(), strata="user"), "cannot honour strata"),
+        (partial(fitting(), groups="usr"), "usr"),
+        (partial(fitting(), groups=["user", "w"]), "only one"),
+        (partial(fitting(), sample_weight="a"), "negative weight"),
+        (fitting(), "'arm' holds text"),
+        (lambda t: compare_samples(t, "arm", covariates="a"), "cannot honour covariates"),
+        (lambda t: compare_samples(t, "w", groups="arm"), "in two arms"),
+        (lambda t: compare_samples(t, "a", groups="arm"), "different labels"),
+        (lambda t: bootstrap_metric("y", t, "roc_auc"), "not known to be made"),
+        (lambda t: bootstrap_metric(t, "y", "r2"), "would be y_true"),
+        (lambda t: bootstrap_metric("y", t, "log_loss", by="arm"), "0s and 1s"),
+        (lambda t: bootstrap_metric("y", t, "mean_gamma_deviance", by="arm"), "positive"),
+    ],
+)
+def test_whatever_is_not_made_of_sums_is_refused_with_the_reason(lazy, call, message):
+    with pytest.raises(ValueError, match=message):
+        call(lazy(visits(4000)))
+
+
+@pytest.mark.parametrize(
+    ("column", "message"), [("a", "'a' holds 1 NaN"), ("user", "'user' has missing labels")]
+)
+def test_a_gap_in_the_last_partition_is_refused(lazy, column, message):
+    frame = visits(400)[["a", "user"]].astype("Float64")
+    frame.loc[399, column] = None
+    with pytest.raises(ValueError, match=message):
+        BootstrapVariance().fit(lazy(frame), groups="user")
+
+
+def test_other_uses_of_a_lazy_table_are_refused(lazy):
+    frame = visits(400)[["a"]]
+    with pytest.raises(ValueError, match="fewer than 2 rows"):
+        BootstrapVariance().fit(lazy(frame[:0]))
+    fit = BootstrapVariance(**SEEDED).fit(lazy(frame))
+    with pytest.raises(ValueError, match="table was lazy"):
+        combine({"one": fit, "two": fit})
+    with pytest.raises(ValueError, match="collect"):
+        bootstrap_curve(frame.a > 0, ENGINES["polars"](frame))
+
+
+def test_a_dask_frame_beside_arrays_is_loaded_as_one():
+    frame = visits(400)
+    fit = BootstrapVariance(Ridge(), **SEEDED)
+    loaded = fit.fit(ENGINES["dask"](frame[["a"]]), frame.y.to_numpy()).replicates_
+    assert_allclose(loaded, fit.fit(frame[["a"]], frame.y).replicates_)
