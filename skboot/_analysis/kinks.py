@@ -28,6 +28,8 @@ themselves."""
 MOST_SWAPPED = 0.25
 """The largest share of the groups that may be replaced. More would leave few of the
 data."""
+FEW_TERMS, RESAMPLES_PER_TERM = 4, 20
+"""Beyond the first few, a term is tried for so many resamples, to add a tenth more fits."""
 FEWEST_UNITS = 30
 """On fewer units, even a smooth statistic bends sharply within its interval."""
 
@@ -48,9 +50,12 @@ def kinks(
     if (groups := jackknife.left_out()) is None or len(groups) != len(influence):
         return
     varying = np.flatnonzero((replication.std_error > 0) & replication.supported)
+    most_terms = int(
+        np.clip(len(replication.replicates) // RESAMPLES_PER_TERM, FEW_TERMS, MOST_TERMS)
+    )
     kinked = [
         j
-        for j in varying[:MOST_TERMS].tolist()
+        for j in varying[:most_terms].tolist()
         if _is_kinked(target, jackknife, groups, influence[:, j], j)
     ]
     yield from kink_notes(target.names, kinked)

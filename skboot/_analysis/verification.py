@@ -18,6 +18,7 @@ import numpy as np
 
 from .._checks import Array
 from .._data.numbers import finite
+from .._resamples.chunks import CHUNK
 from ..kernels import Kernel, Shortcut
 from .options import Options
 from .progress import Progress
@@ -26,6 +27,8 @@ from .runner import Job, Outcome, check_failures, draw_again, refit_again, run
 AGREEMENT = 0.02
 """The standard errors by which an exact kernel may differ from a refit. That leaves room
 for a model that works in single precision."""
+FEWEST_COMPARED = 100
+"""So many resamples give each term's spread to about 7%."""
 ROUNDING_OF_FIT = 1e-13
 """The share of the largest term that any term may lose to rounding. It decides only for
 terms that do not vary, as under a perfect fit."""
@@ -63,9 +66,14 @@ def _disagreement(job: Job, outcome: Outcome) -> str | None:
         # The run has kept no resamples, so the kernel computes two for the purpose.
         job = Job(job.plan, job.target, job.seed, kernel)
         outcome = run(job, 2)
-    spread = _spread(np.vstack([job.target.estimate, *(replicates or outcome.values)]))
-    check = _Check(job, kernel, np.vstack(outcome.values), spread)
-    untried = np.concatenate(outcome.by_kernel)
+    # Of very many terms, the first resamples are enough to choose from.
+    k = len(job.target.estimate)
+    first = slice(FEWEST_COMPARED if k * FEWEST_COMPARED > CHUNK // 4 else None)
+    spread = _spread(
+        np.vstack([job.target.estimate, *(replicates or outcome.values)])[first]
+    )
+    check = _Check(job, kernel, outcome.size, np.vstack(outcome.values)[first], spread)
+    untried = np.concatenate(outcome.by_kernel)[first]
 
     # With buckets, one refit costs more than all the kernel's resamples.
     gaps = check.gaps(
@@ -92,6 +100,8 @@ def _disagreement(job: Job, outcome: Outcome) -> str | None:
 
 def _spread(values: Array) -> Array:
     """The standard deviation of each column's finite values, or 0 if it has none."""
+    if np.isfinite(values).all():
+        return values.std(axis=0)
     return np.ma.masked_invalid(values).std(axis=0).filled(0)
 
 
@@ -101,7 +111,9 @@ class _Check:
 
     job: Job
     kernel: Kernel
+    n_resamples: int
     replicates: Array
+    """Those of the first resamples, or of all."""
     spread: Array
 
     @property
@@ -136,7 +148,7 @@ class _Check:
         (positions, k). It is infinite where only one of the two has a value.
         """
         untried[positions] = False
-        refitted = refit_again(self.job, len(self.replicates), positions)
+        refitted = refit_again(self.job, self.n_resamples, positions)
         gaps = self._distances(self.replicates[positions], refitted)
         for row in np.flatnonzero(gaps.max(axis=1) > self.tolerance):
             if self._is_near_tie(positions[row], refitted[row]):
@@ -145,7 +157,7 @@ class _Check:
 
     def _is_near_tie(self, position: int, refitted: Array) -> bool:
         """Whether kernel and refit agree but for a choice that the solver's noise tips."""
-        batch, i = draw_again(self.job, len(self.replicates), position)
+        batch, i = draw_again(self.job, self.n_resamples, position)
         with np.errstate(all="ignore"):
             rivals = self.kernel.near_ties(batch, i)
         return all(

@@ -114,11 +114,14 @@ def split_rows(samples: Iterable[Any], rows: Array) -> Iterator[Array]:
 
     `rows` are positions in the samples laid end to end.
     """
-    start = 0
-    for sample in samples:
-        stop = start + n_rows(sample)
-        yield rows[(rows >= start) & (rows < stop)] - start
-        start = stop
+    starts = np.cumsum([0, *map(n_rows, samples)])
+    owners = np.searchsorted(starts, rows, "right") - 1
+    if (np.diff(owners) < 0).any():
+        order = np.argsort(owners, kind="stable")
+        rows, owners = rows[order], owners[order]
+    ends = np.searchsorted(owners, np.arange(len(starts))).tolist()
+    for start, first, stop in zip(starts.tolist(), ends, ends[1:]):
+        yield rows[first:stop] - start
 
 
 def take_rows(values: Any, rows: Array, renumber: bool = True) -> Any:

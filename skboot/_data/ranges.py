@@ -44,9 +44,10 @@ class Range(NamedTuple):
     def combined(self, matrix: Array) -> Range:
         """The range of ``matrix @ terms``, by interval arithmetic."""
         low, high = self.of_each(matrix.shape[1])
-        at_least = np.select([matrix > 0, matrix < 0], [low, high])
-        at_most = np.select([matrix > 0, matrix < 0], [high, low])
-        return Range((matrix * at_least).sum(axis=1), (matrix * at_most).sum(axis=1))
+        rows, columns = np.nonzero(matrix)
+        factors = matrix[rows, columns]
+        ends = np.sort(factors * [low[columns], high[columns]], axis=0)
+        return Range(*(np.bincount(rows, end, len(matrix)) * 1.0 for end in ends))
 
 
 UNBOUNDED = Range()

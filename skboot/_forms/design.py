@@ -24,8 +24,17 @@ LEAST_GRAM_EIGENVALUE = 1e-8
 the slower QR decomposition is used."""
 NULL_TOLERANCE = 1e-7
 """A coefficient with a smaller relative part in the null space has it only by rounding."""
+QUICK_TO_DECOMPOSE = 600
+"""The most columns that are decomposed in well under a second, whether or not it pays."""
+MOST_DECOMPOSED = 2500
+"""The most columns that are decomposed at all. That takes seconds, and 50 MB a matrix."""
 ILL_CONDITIONED = 1e4
 """Beyond this condition number, a penalty's matrix keeps fewer than eight digits."""
+
+
+def is_decomposable(n: int, p: int) -> bool:
+    """Whether a design of this shape can repay a decomposition of p by p."""
+    return p <= QUICK_TO_DECOMPOSE or p <= min(n, MOST_DECOMPOSED)
 
 
 class Matrix(Protocol):

@@ -157,7 +157,11 @@ CONFUSION_MATRIX = KnownMetric(range=NON_NEGATIVE)
 POISSON_SKILL = "poisson_skill"
 """Our name for the score of a PoissonRegressor, which is a Tweedie D squared."""
 
+OF_ROWS = "mean_of_rows"
+"""Our name for a metric whose value in each row stands in the place of its prediction."""
+
 METRICS = {
+    OF_ROWS: KnownMetric(Kind.MEAN_LOSS, loss=lambda y, values: values),
     "accuracy_score": KnownMetric(Kind.HITS, SHARE, loss=np.equal),
     "zero_one_loss": KnownMetric(Kind.HITS, SHARE, loss=np.not_equal),
     "hamming_loss": KnownMetric(Kind.HITS, SHARE, loss=np.not_equal),

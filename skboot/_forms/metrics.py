@@ -37,6 +37,8 @@ class MetricForm(Form):
     """Each row's fold, if the metric is computed within each and then averaged."""
     options: dict[str, Any] = field(default_factory=dict)
     """The function's keywords. For ``pos_label`` there is "positive", which is its code."""
+    of_classes: Array | None = None
+    """For a mean of each class's AUC against the rest, its scores: (n, models, classes)."""
 
     @property
     def known(self) -> KnownMetric:
@@ -48,6 +50,7 @@ class MetricForm(Form):
         """Whether it averages over the classes, or weighs them by their order."""
         return (
             self.options.get("average") == "macro"
+            or self.of_classes is not None
             or self.known.kind is Kind.BALANCED_ACCURACY
             or self.options.get("weights") is not None
         )

@@ -21,11 +21,14 @@ from .._checks import Array
 from .._data.dataset import Data
 from .absorbed import AbsorbedForm
 from .base import Form, Formula
+from .design import QUICK_TO_DECOMPOSE
 from .linear import LinearForm
 from .losses import Loss
 from .metrics import MetricForm
 from .preprocessing.composed import Preprocessing
 
+TOO_WIDE = "the model has too many columns for one to be quicker"
+"""Why a model has no kernel."""
 NEGLIGIBLE_RIDGE = 1e-8
 """A GLM with a ridge no larger than this counts as unpenalized, since a tiny penalty is a
 common way to ask for none."""
@@ -53,7 +56,7 @@ class Objective:
     in each resample, and says whether a class's size is its rows or their total weight."""
     tol: float = 1e-4
     max_iter: int = 1000
-    """Where coordinate descent stops, as in scikit-learn. The second also limits L-BFGS."""
+    """Where coordinate descent stops, as in scikit-learn. Other solvers have them too."""
     gradient_tol: float = 0.0
     """The mean gradient at which the model's own solver stops, if it starts from zero and
     sees no curvature."""
@@ -192,6 +195,8 @@ class ModelForm(Form):
     """Turns fits into terms, as `Kernel.__call__` returns them. None stands for
     `coefficient_terms`."""
     runs_users_code: bool = False
+    is_sparse: bool = False
+    """Whether the model is given a sparse design, which makes a refit far cheaper."""
 
     @property
     def varies(self) -> bool:
@@ -200,7 +205,9 @@ class ModelForm(Form):
 
     def formula(self) -> Formula | None:
         linear = least_squares(self)
-        return None if linear is None else linear.formula()
+        if linear is None or linear.X.shape[1] > QUICK_TO_DECOMPOSE:
+            return None
+        return linear.formula()
 
 
 def coefficient_terms(fits: Fits) -> Array:

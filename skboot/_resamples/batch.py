@@ -201,7 +201,7 @@ class RowBatch(Batch):
         return np.concatenate(pieces)
 
     def shared_counts(self, part: slice) -> tuple[Array, Array]:
-        """If the plan has buckets: the counts of groups of rows, and each row's group."""
+        """Under buckets or a jackknife: the counts of groups of rows, and their codes."""
         raise NotImplementedError
 
     def sums(self, table: Table) -> Array:

@@ -53,8 +53,9 @@ def with_comparisons(
         f"{quantity}, {label}" if several else label for quantity, label in keys
     )
     if contrast == "difference":
-        eye = np.eye(len(order))
-        matrix = np.vstack([eye[order], eye[treated] - eye[baselines]])
+        matrix = np.zeros((len(names), len(order)))
+        matrix[np.arange(len(names)), np.concatenate([order, treated])] = 1
+        matrix[np.arange(len(order), len(names)), baselines] = -1
         result = by_arm.combined(matrix, names)
     else:
         least = by_arm.replication.estimate[baselines].min()

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._checks import Array, listing, unknown_name
 from .._data.numbers import finite
@@ -23,6 +24,8 @@ from .._resamples.seeds import FIXED_SEED, generator
 from ._replication import Replication, Studentizer
 from ._transformations import RowFunction, mapped, probing
 
+DENSE_CONTRASTS = 10**5
+"""A matrix of contrasts with up to this many entries is quicker to use as it is."""
 PROBES, STRETCHES = 60, (1, 3, 10, 100)
 """A function's range is probed with so many normal errors, times each of these numbers of
 standard errors. That goes both within an interval and far beyond any that is asked for."""
@@ -65,12 +68,18 @@ def combine(replication: Replication, matrix: Array) -> Replication:
     """The replication of ``matrix @ terms``, missing only where a term that it uses is."""
     check_joint(replication)
 
+    # Comparisons of many terms use two each, and a sparse product skips the rest.
+    factors = sparse.csc_array(matrix.T) if matrix.size > DENSE_CONTRASTS else matrix.T
+    used = (factors != 0) * 1.0
+
     def product(values: Array) -> Array:
-        missing = np.isnan(values) @ (matrix != 0).T
-        sums = np.nan_to_num(values, posinf=0, neginf=0) @ matrix.T
+        if np.isfinite(values).all():
+            return values @ factors
+        missing = np.isnan(values) @ used > 0
+        sums = np.nan_to_num(values, posinf=0, neginf=0) @ factors
         if (infinite := np.isinf(values)).any():
             signs = np.sign(np.where(infinite, values, 0))
-            net, count = signs @ np.sign(matrix).T, np.abs(signs) @ (matrix != 0).T
+            net, count = signs @ np.sign(matrix).T, np.abs(signs) @ used
             missing |= np.abs(net) < count  # Infinities of both signs.
             sums = np.where(count > 0, np.copysign(np.inf, net), sums)
         return np.where(missing, np.nan, sums)
@@ -89,7 +98,7 @@ def combine(replication: Replication, matrix: Array) -> Replication:
         moments = matrix @ moments[0], matrix @ moments[1] @ matrix.T
     return replace(
         result,
-        influence=None if influence is None else influence @ matrix.T,
+        influence=None if influence is None else influence @ factors,
         studentizer=studentizer,
         moments=moments,
     )

@@ -234,6 +234,11 @@ class Replication:
         return below, above
 
     @cached_property
+    def share_below(self) -> Array:
+        """The share of each term's replicates below the estimate, with ties halved."""
+        return average((1 - np.sign(self.extended(self.errors))) / 2, self.weights)
+
+    @cached_property
     def quantiles(self) -> Quantiles:
         """The quantiles of the estimate plus the errors."""
         values = self.replicates if self.centre is None else self.estimate + self.errors
@@ -353,7 +358,7 @@ class Replication:
             )
         size = np.sqrt((self.influence**2).sum(axis=0))
         unit = self.influence / np.where(size > NO_INFLUENCE * self.spread, size, np.inf)
-        return self.skew_factor * (unit**3).sum(axis=0) / 6
+        return self.skew_factor * (unit * unit**2).sum(axis=0) / 6
 
     @property
     def std_errors(self) -> Array:

@@ -42,18 +42,43 @@ def switching_terms(replication: Replication) -> Array:
     places = np.concatenate([replication.estimate, -replication.estimate])
     # Only a gap with room for a clump on each side is worth a closer look.
     has_inner_gap = wide_gaps[least_size - 1 : count - least_size].any(axis=0)
+    places = np.sort(places[~np.isnan(places)])
+    if not has_inner_gap.any():
+        return switching
+    pooled_sds = np.full(len(switching), np.inf)
+    pooled_sds[has_inner_gap] = _spread_within_clumps(
+        ordered[:, has_inner_gap], wide_gaps[:, has_inner_gap]
+    )
+    has_inner_gap &= pooled_sds < replication.std_error / TIGHTNESS
     for j in np.flatnonzero(has_inner_gap):
         values = ordered[~np.isnan(ordered[:, j]), j]
         if len(np.unique(values)) < len(values) / 2:  # A discrete term has gaps anyway.
             continue
         clumps = np.split(values, np.flatnonzero(wide_gaps[:, j]) + 1)
-        squares = sum(len(clump) * clump.var() for clump in clumps)
-        pooled_sd = np.sqrt(squares / (len(values) - len(clumps) + 1e-9))
         large = [clump for clump in clumps if len(clump) >= least_size]
         at_a_place = [
-            np.nanmin(np.abs(places - clump.mean())) < NEAR * max(clump.std(), pooled_sd)
+            _distance(places, clump.mean()) < NEAR * max(clump.std(), pooled_sds[j])
             for clump in large
         ]
-        tight = pooled_sd < replication.std_error[j] / TIGHTNESS
-        switching[j] = len(large) > 1 and all(at_a_place) and tight
+        switching[j] = len(large) > 1 and all(at_a_place)
     return switching
+
+
+def _spread_within_clumps(ordered: Array, wide_gaps: Array) -> Array:
+    """The standard deviation of each term's sorted replicates within clumps: (k,)."""
+    known = ~np.isnan(ordered)
+    starts = np.vstack([np.ones(ordered.shape[1], bool), wide_gaps])
+    # The clumps are numbered through all the terms, one term after another.
+    clump = (np.cumsum(starts.T) - 1)[known.T.ravel()]
+    values, term = ordered.T[known.T], np.nonzero(known.T)[0]
+    means = np.bincount(clump, values) / np.maximum(np.bincount(clump), 1)
+    squares = np.bincount(term, (values - means[clump]) ** 2, ordered.shape[1])
+    return np.sqrt(squares / np.maximum(known.sum(axis=0) - starts.sum(axis=0), 1e-9))
+
+
+def _distance(ascending: Array, value: float) -> float:
+    """How far the value lies from the nearest of some sorted numbers."""
+    after = int(np.searchsorted(ascending, value))
+    return float(
+        np.abs(ascending[max(after - 1, 0) : after + 1] - value).min(initial=np.inf)
+    )

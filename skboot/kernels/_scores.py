@@ -36,6 +36,8 @@ def scores_of(form: MetricForm) -> Scores | None:
     """What computes the form's metric from counts, or None if it has no formula."""
     if form.folds is not None:
         return MeanOverFolds.of(form)
+    if form.of_classes is not None:
+        return OneAgainstRest(form)
     metric = form.known
     if metric.response != "prediction":
         classes = len(np.unique(form.y))
@@ -194,6 +196,27 @@ class Ranks(Scores):
                 wrong = np.einsum("bi,bi->b", positives, ahead)
                 score[:, j] = 1 - wrong / (total * negatives[:, -1])
         return scores
+
+
+class OneAgainstRest(Scores):
+    """The mean of each class's AUC against the others, perhaps weighted by its size."""
+
+    def __init__(self, form: MetricForm) -> None:
+        super().__init__(form)
+        assert form.of_classes is not None
+        self.members = form.y[:, None] == np.arange(form.of_classes.shape[2])
+        self.aucs = [
+            Ranks(MetricForm("roc_auc_score", positive, scores, form.weights))
+            for positive, scores in zip(self.members.T, form.of_classes.transpose(2, 0, 1))
+        ]
+
+    def __call__(self, counts: Array) -> Array:
+        aucs = np.stack([auc(counts) for auc in self.aucs], axis=2)
+        if self.form.options.get("average", "macro") == "macro":
+            return aucs.mean(axis=2)
+        mass = counts if self.form.weights is None else counts * self.form.weights
+        sizes = (mass @ (self.members * 1.0))[:, None]
+        return (aucs * sizes).sum(axis=2) / sizes.sum(axis=2)
 
 
 class MeanOverFolds(Scores):

@@ -12,7 +12,7 @@ and Beta draws of order statistics for quantiles.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,11 +20,12 @@ from .._checks import Array
 from .._forms.base import Form, StatisticForm
 from .._forms.statistics.moments import MomentStatistic
 from .._forms.statistics.order import OrderStatistic, quantile_levels
+from .._forms.statistics.sparse import SparseMomentsForm
 from .._forms.statistics.sums import MomentSums
 from .._forms.statistics.total import Total
-from .._resamples.batch import Batch, RowBatch, Table, View
+from .._resamples.batch import Batch, FullSample, RowBatch, Table, View
 from .._resamples.capabilities import pools_of
-from .._resamples.chunks import parts
+from .._resamples.chunks import CHUNK, parts
 from .._resamples.plan import Plan
 from ._base import RELATIVE_ROUNDING, Kernel, Shortcut, data_tolerance
 from ._distinct import distinct_values
@@ -38,6 +39,8 @@ deviation, may be a zero that rounding in the sums has hidden."""
 
 def statistic_kernel(form: Form, plan: Plan) -> Kernel | None:
     """A kernel if the form is a built-in statistic that the plan allows, or else None."""
+    if isinstance(form, SparseMomentsForm) and plan.offers(View.COUNTS | View.WEIGHTS):
+        return SparseMomentKernel(form, plan)
     if not isinstance(form, StatisticForm):
         return None
     kernel = _inner_kernel(form, plan)
@@ -116,6 +119,23 @@ class MomentKernel(_StatisticKernel):
         return distinct_values(self.plan, values, Table(values), self.sums.rounded)
 
 
+class SparseMomentKernel(Kernel):
+    """Computes the moments of nearly empty columns from each resample's counts."""
+
+    name = "moments"
+
+    def __init__(self, form: SparseMomentsForm, plan: Plan) -> None:
+        super().__init__(plan)
+        self.form = form
+
+    def __call__(self, batch: RowBatch) -> Array:
+        are_weights = self.plan.offers(View.WEIGHTS)
+        pieces = parts(batch.size, max(self.form.deviations.shape), CHUNK // 2)
+        return np.concatenate(
+            [self.form.of_counts(batch.counts(p), are_weights) for p in pieces]
+        )
+
+
 class TotalKernel(_StatisticKernel):
     """Computes weighted totals, which are themselves sums over the rows."""
 
@@ -153,7 +173,31 @@ class OrderKernel(_StatisticKernel):
                     sorted_weights = cell_weights[order, j]
             self.columns.append((order, column[None, order], sorted_weights))
 
+    @cached_property
+    def _without_each_row(self) -> Array | None:
+        """Unweighted quantiles with each row left out, (n, k), or None for other terms.
+
+        It matters only whether the row ranks below the quantile, above it, or next to it.
+        """
+        levels = quantile_levels(self.statistic, len(self.columns))
+        if levels is None or self.arrays.weighted:
+            return None
+        values = np.empty(self.arrays.X.shape)
+        for j, (order, ascending, _) in enumerate(self.columns):
+            m, statistic = len(order), self.statistic.of_column(j)
+            place = int((m - 2) * levels[j])
+            near = np.arange(max(place - 1, 0), min(place + 3, m))
+            # The last row of counts leaves out none, as when the row is another sample's.
+            counts = 1 * (np.arange(m) != np.append(near, -1)[:, None])
+            quantiles = statistic.of_sorted(ascending, counts, False)
+            values[:, j] = quantiles[-1]
+            values[order, j] = quantiles[np.arange(m).clip(near[0], near[-1]) - near[0]]
+        return values
+
     def __call__(self, batch: RowBatch) -> Array:
+        leaves_one = self.plan.offers(View.LEFT_OUT) and not isinstance(batch, FullSample)
+        if leaves_one and self._without_each_row is not None:
+            return self._without_each_row[batch.left_out()]
         values = np.empty((batch.size, len(self.columns)))
         for part in parts(batch.size, len(self.arrays.X)):
             counts = batch.counts(part)

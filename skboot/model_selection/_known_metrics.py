@@ -45,6 +45,7 @@ from .._process import quietly
 from .._resamples.computable import NoEstimate
 from ..targets._capabilities import FunctionOfLabels
 from ..targets.scikit_learn._metrics import (
+    form_of_tables,
     metric_form,
     metric_range,
     named_metric,
@@ -382,9 +383,17 @@ class Metric:
             return np.ravel(self._value(classes[true], classes[predicted], None))
         return np.full(len(self.labels(alone=True)), np.nan)
 
-    def form(self, y: Any, predictions: Sequence[Any], data: Data) -> MetricForm | None:
-        """The form of the metric of each model's predictions, or None if it has none."""
-        form = metric_form(self.function, self.options, y, predictions, data.weights)
+    def form(
+        self, y: Any, predictions: Sequence[Any], data: Data, of_tables: bool = False
+    ) -> MetricForm | None:
+        """The form of the metric of each model's predictions, or None if it has none.
+
+        `of_tables` admits the forms that suit only these very predictions.
+        """
+        arguments = (self.function, self.options, y, predictions, data.weights)
+        form = (form_of_tables(*arguments) if of_tables else None) or metric_form(
+            *arguments
+        )
         return None if form is None else replace(form, sign=self.sign)
 
 

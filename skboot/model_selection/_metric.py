@@ -266,7 +266,7 @@ def cell(
         )
         for given, predicted in zip(test.given.values(), predictions)
     ]
-    form = None if metric.terms else metric.form(y, predictions, data)
+    form = None if metric.terms else metric.form(y, predictions, data, of_tables=True)
     if not metric.is_of_numbers and (form is None or form.needs_every_class):
         scores = [
             needing_classes(score, y, predicted, data)

@@ -178,8 +178,13 @@ class LeaveOutBatch(RowBatch):
         return self.units.spread(1 - tally(self.dropped[part], self.units.count))
 
     def shared_counts(self, part: slice) -> tuple[Array, Array]:
-        assert self.units.codes is not None
-        return 1 - tally(self.dropped[part], self.units.count), self.units.codes
+        dropped = self.dropped[part]
+        if self.units.codes is not None:
+            return 1 - tally(dropped, self.units.count), self.units.codes
+        # Each row that some resample lacks is a group of its own, and the rest are group 0.
+        codes = np.zeros(self.data.n, np.intp)
+        codes[dropped] = 1 + np.arange(dropped.size).reshape(dropped.shape)
+        return 1 - tally(codes[dropped], 1 + dropped.size), codes
 
     def sums(self, table: Table) -> Array:
         if self.units.codes is not None and not isinstance(table, UnitTable):

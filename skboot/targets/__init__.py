@@ -5,7 +5,8 @@ picks a target by what the user passed as the estimator:
 
 - a statsmodels model or result gets a `StatsmodelsTarget`;
 - any other object with a `fit` method gets a `ModelTarget`;
-- a built-in statistic, or its name, gets a `BuiltInTarget`;
+- a built-in statistic, or its name, gets a `BuiltInTarget`, or on data that are nearly
+  empty a `SparseMomentsTarget`;
 - any other function gets a `FunctionTarget`.
 
 This package is internal: import public names from `skboot` and its listed modules.
@@ -21,11 +22,13 @@ from .._data.survey import with_survey
 from .._data.terms import OfResample, with_resample
 from .._forms.statistics import BUILT_IN, NUMPY_EQUIVALENTS
 from .._forms.statistics.base import Statistic
+from .._forms.statistics.moments import MomentStatistic
 from .._forms.statistics.order import QuantileStatistic, SeveralQuantiles, TrimmedStatistic
 from ..statistics import Quantile, TrimmedMean
 from ._base import Target
 from ._built_in import BuiltInTarget, suits_built_in
 from ._function import FunctionTarget
+from ._sparse import SparseMomentsTarget, suits_sparse_moments
 from ._statistic import ModelStatistic
 from .scikit_learn._input import model_data
 from .scikit_learn._target import ModelTarget
@@ -120,6 +123,9 @@ def make_target(estimator: Any, statistic: Any, data: Data, seed: int) -> Target
                 "A statistic of a built-in gets only its value. To use the data too, pass "
                 "one function of them as the estimator."
             )
+        if statistic is None and suits_sparse_moments(built_in, data):
+            assert isinstance(built_in, MomentStatistic)
+            return SparseMomentsTarget(built_in, data, seed)
         return BuiltInTarget(built_in, statistic, data, seed)
     if callable(estimator):
         return FunctionTarget(estimator, with_resample(statistic), data, seed)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._checks import Array
 from .._data.containers import Samples
@@ -37,6 +38,9 @@ from ..exceptions import ReliabilityWarning
 from ._base import Target
 from ._for_reports import Replicates
 
+MOST_CELLS = 25 * 10**7
+"""The most numbers in a table that the data do not already fill: 2 GB, for each copy."""
+USUAL_RESAMPLES = 1000
 _NAN_AWARE = " Or pass a function, such as lambda X: numpy.nanmean(X, axis=0)."
 
 
@@ -62,7 +66,8 @@ class BuiltInTarget(Target):
             refuse(data, who, "It needs columns of the same rows.", "Samples")
         if data.weights is not None:
             self.check_reweighting()
-        columns, samples = _check_columns(data, who), data.samples
+        _check_size(built_in, data, who)
+        columns, samples = checked_columns(data, who), data.samples
         all_are_pairs = len(samples) > 1 and all(
             np.shape(sample)[1:] == (2,) for sample in samples
         )
@@ -197,7 +202,7 @@ class BuiltInTarget(Target):
         return not self.built_in.smooth
 
 
-def _check_columns(data: Data, who: str) -> list[str]:
+def checked_columns(data: Data, who: str) -> list[str]:
     """Check that all columns hold numbers, and name them."""
     if not isinstance(data.X, Samples):
         check_numbers(data.X, "X", who, _NAN_AWARE)
@@ -210,6 +215,19 @@ def _check_columns(data: Data, who: str) -> list[str]:
         width = check_numbers(sample, f"sample {name!r}", who).shape[1]
         names += [name] if width == 1 else [f"{name}: {c}" for c in column_names(sample)]
     return names
+
+
+def _check_size(built_in: Statistic, data: Data, who: str) -> None:
+    """Raise if the statistic's table of the rows, or its replicates, cannot be held."""
+    k = sum(len(column_names(argument)) for argument in data.arguments)
+    k = k * (k - 1) // 2 if isinstance(built_in, Correlation) else k
+    grows = isinstance(built_in, Correlation) or isinstance(data.X, Samples)
+    if (grows or sparse.issparse(data.X)) and k * max(data.n, USUAL_RESAMPLES) > MOST_CELLS:
+        raise ValueError(
+            f"{who} of these data has {k:,} terms. Their table, for {data.n:,} rows or "
+            f"{USUAL_RESAMPLES:,} resamples, is above the limit of {MOST_CELLS:,} numbers. "
+            "Pass fewer columns or samples, or a function that returns what you need."
+        )
 
 
 def _arrays(data: Data) -> Arrays:

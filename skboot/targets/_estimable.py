@@ -16,8 +16,9 @@ from scipy import optimize, sparse
 
 from .._checks import Array
 from .._data.numbers import as_floats
-from .._forms.design import Design
+from .._forms.design import QUICK_TO_DECOMPOSE, Design, is_decomposable
 from .._resamples.chunks import KEPT
+from ._wide import null_by_iteration
 
 SEPARATED = (
     "The data are separated: the predictors decide the response perfectly, so an "
@@ -26,6 +27,8 @@ SEPARATED = (
 ABSENT_OR_SEPARATED = (
     "A class or level was absent, or a column was constant, collinear or separated."
 )
+ITERATED_SPARSE = 60
+"""With more columns, a design that is sparse or has fewer rows is quicker to iterate on."""
 SCALER_RESIDUE = 1e-9
 """A constant column below this size, both absolutely and beside the largest entry of the
 first row, is taken for the rounding that a scaler leaves in place of zeros."""
@@ -56,8 +59,22 @@ def as_design(X: Any) -> Any:
     return X.tocsr() if sparse.issparse(X) else dense_design(X)
 
 
-def null_direction(X: Array, weights: Array | None, intercept: bool) -> Array:
-    """A change of any intercept and the slopes that alters no fitted value."""
+def null_direction(X: Any, weights: Array | None, intercept: bool) -> Array | None:
+    """A change of any intercept and the slopes that alters no fitted value.
+
+    X is dense or CSR. Returns None if it is ill conditioned and too large to decompose.
+    """
+    n, p = X.shape
+    if p > (
+        ITERATED_SPARSE
+        if sparse.issparse(X)
+        else min(max(n, ITERATED_SPARSE), QUICK_TO_DECOMPOSE)
+    ):
+        direction = null_by_iteration(X, weights, intercept)
+        if direction is not None or not is_decomposable(n, p):
+            return direction
+    if (X := dense_design(X)) is None:
+        return None
     # A scaler turns a constant column into 0, but for rounding.
     residue = (X[0] != 0) & (np.abs(X[0]) < SCALER_RESIDUE * min(1, np.abs(X[0]).max()))
     if residue.any():
@@ -77,7 +94,7 @@ def diverging_direction(
     if not weights.any():
         return None
     direction = null_direction(X, weights, intercept)
-    return None if direction.all() else direction
+    return None if direction is None or direction.all() else direction
 
 
 def limits(stopped: Array, estimate: Array) -> Array:

@@ -9,9 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, stdtrit
 from scipy.stats import rankdata
 
@@ -154,10 +156,33 @@ def rank_levels(values: Array) -> Array:
     return ranks / ((~np.isnan(values)).sum(axis=0) + 1)
 
 
+SPLINE_FROM = 2000
+"""From this many scores on, Student's quantiles are read from a spline, which is far
+quicker and has eight digits."""
+SPLINE_REACH = 20
+"""The spline ends at this score, before any quantile is too large for a float."""
+
+
 def student(z: Array, df: Array | float) -> Array:
     """The quantile of Student's t that matches the normal score z."""
     if np.all(np.isinf(df)):
         return z
+    if np.size(z) < SPLINE_FROM or np.ndim(df) or not df >= 1:
+        return _inverted(z, df)
+    far = ~(np.abs(z) <= SPLINE_REACH)
+    quantiles = z * np.exp(_log_ratios(float(df))(np.abs(np.where(far, 0, z))))
+    quantiles[far] = _inverted(z[far], df)
+    return quantiles
+
+
+@lru_cache(maxsize=4)
+def _log_ratios(df: float) -> CubicSpline:
+    """The log of Student's quantile over the normal one, as a function of the latter."""
+    z = np.linspace(0, SPLINE_REACH, 2001)[1:]
+    return CubicSpline(z, np.log(_inverted(z, df) / z))
+
+
+def _inverted(z: Array, df: Array | float) -> Array:
     return np.sign(z) * np.minimum(np.abs(stdtrit(df, ndtr(-np.abs(z)))), 1e100)
 
 

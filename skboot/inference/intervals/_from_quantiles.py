@@ -24,10 +24,8 @@ from ._base import Bound, IntervalMethod, Remark, student, widening
 
 def bias_correction(replication: Replication) -> Array:
     """The normal score of the share of replicates below the estimate, ties halved."""
-    sides = np.sign(replication.extended(replication.errors))
-    share = average((1 - sides) / 2, replication.weights)
     least = 0.5 / len(replication.errors)
-    return ndtri(np.clip(share, least, 1 - least))
+    return ndtri(np.clip(replication.share_below, least, 1 - least))
 
 
 def bca_level(z: Array, z0: Array, a: Array | float) -> Array:

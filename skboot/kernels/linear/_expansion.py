@@ -2,7 +2,8 @@
 
 A resample of so many rows moves each one's predictor only a little. So the row's log
 likelihood is nearly the quadratic that has its score and curvature at the full fit, and a
-resample's sum of those quadratics needs only the buckets' gradients and Hessians.
+resample's sum of those quadratics needs only the buckets' gradients and Hessians. Under a
+jackknife it needs only those of all the rows, and of the one that is left out.
 
 What the quadratic leaves of a row's score is its *remainder*. That is large where the
 predictor is unsure, as for a rare level or an outlier. Such rows are kept, and get their
@@ -20,7 +21,7 @@ from scipy import linalg
 
 from ..._checks import Array
 from ..._forms.model import ModelForm
-from ..._resamples.batch import RowBatch, ScaledRows, Table
+from ..._resamples.batch import RowBatch, ScaledRows, Table, View
 from ..._resamples.chunks import parts
 from ..._resamples.gram import OuterProducts
 from ..._resamples.plan import Plan
@@ -41,6 +42,14 @@ MOST_KEPT = 1 / 4
 
 Key = tuple[int, int, int]
 """A class, and a pair of free outputs."""
+
+
+def suits_expansion(plan: Plan) -> bool:
+    """Whether a resample's sums cost far less than a pass over the rows."""
+    leaves_one_of_many = (
+        plan.offers(View.LEFT_OUT) and plan.data.n > FEWEST_KEPT / MOST_KEPT
+    )
+    return bool(plan.n_buckets) or leaves_one_of_many
 
 
 class Expansion:
@@ -76,11 +85,11 @@ class Expansion:
     def of(
         cls, form: ModelForm, newton: Newton, full: Sample, plan: Plan
     ) -> Expansion | None:
-        """The expansion for a plan that has buckets, or None if it would not serve."""
+        """The expansion for a plan that suits one, or None if it would not serve."""
         expansion = cls(form, newton, full)
         if (prepared := expansion.under(plan)) is None:
             return None
-        sizes = prepared._remainders(newton)
+        sizes = prepared._remainders(newton, plan)
         total = max(sizes[np.isfinite(sizes)].sum(), 1e-300)
         # The squared error is then at most the sum of size^2 / chance.
         chances = np.minimum(sizes * max(total / SAMPLING_ERROR**2, FEWEST_KEPT / total), 1)
@@ -97,7 +106,7 @@ class Expansion:
         prepared = copy(self)
         prepared.totals = {key: plan.prepare(table) for key, table in self.tables.items()}
         too_large = any(prepared.totals[key] is self.tables[key] for key in self.tables)
-        return None if too_large else prepared
+        return None if too_large and plan.n_buckets else prepared
 
     def _scores(self, predictor: Array, rows: Rows) -> Array:
         """The rows' scores in the free outputs: (free outputs, n)."""
@@ -129,7 +138,7 @@ class Expansion:
                 information[:, m, k] += grams
         return gradients, information
 
-    def _remainders(self, newton: Newton) -> Array:
+    def _remainders(self, newton: Newton, plan: Plan) -> Array:
         """By how many standard errors each row's remainder may move a replicate: (n,)."""
         (outputs, q), rows = self.point.shape, newton.rows
         hessian = newton.information[0].swapaxes(1, 2).reshape(outputs * q, -1)
@@ -139,11 +148,10 @@ class Expansion:
         curvatures, axes = np.linalg.eigh(allowed.T @ hessian @ allowed)
         curvatures = np.abs(curvatures) + 1e-12 * np.abs(curvatures).max()
         root = allowed @ axes / np.sqrt(curvatures)
-        labels = {label for label, _, _ in self.totals}
         gradients = np.hstack(
             [
-                sum(self.totals[label, k, k].values[:, -q:] for label in labels)
-                for k in range(outputs)
+                plan.prepare(ScaledRows(rows.Z, self.mass * scores)).tile(slice(None))
+                for scores in self.scores
             ]
         )
         meat = np.atleast_2d(np.cov((gradients @ root).T)) * len(gradients)

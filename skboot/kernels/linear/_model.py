@@ -22,6 +22,7 @@ import numpy as np
 from ..._checks import Array
 from ..._forms.base import Form
 from ..._forms.model import (
+    TOO_WIDE,
     Fits,
     LeaveOneOut,
     ModelForm,
@@ -38,7 +39,7 @@ from ..._resamples.gram import NARROW
 from ..._resamples.plan import Plan
 from .._base import Kernel, joined
 from ._coordinates import Coordinates
-from ._expansion import SLACK, Expansion
+from ._expansion import SLACK, Expansion, suits_expansion
 from ._lasso import Lasso
 from ._least_squares import LeastSquares, with_new_responses, without_rows
 from ._leave_one_out import LeaveOneOutTuner
@@ -50,10 +51,15 @@ from ._tuning import PathTuner, SearchTuner, Solver, Tuner
 
 WIDEST = 150
 """Beyond this many columns, a penalized model's own solver is as quick as making a Gram
-matrix. Twice as many are allowed if a refit would also have to fit a pipeline's steps."""
+matrix, as is any model's on a sparse design. Twice as many are allowed if a refit would
+also have to fit a pipeline's steps to a dense one."""
 MOST_GLM_TERMS = 600
 """The widest generalized linear model. Its Hessians grow with the square of the terms, and
 the time to invert them with the cube."""
+NARROW_GLM = 60
+"""With up to this many terms, even a Hessian for each resample is quicker than a refit."""
+GLM_ROWS_PER_TERM = 25
+"""With fewer rows than this for each term, most resamples need Hessians of their own."""
 ROWS_PER_TERM = 1.6
 """A bootstrap resample holds about 63% of the rows, or one in 1.6. With fewer rows than
 this for each term, most resamples are singular."""
@@ -65,16 +71,16 @@ NO_MASS = 1e-12
 EXACT_IN_SINGLE = 2**23
 """On fewer rows, counts are held in single precision, which takes half the memory and is
 exact for whole numbers up to twice this."""
-_TOO_WIDE = "the model has too many columns for one to be quicker"
 
 
 def model_kernel(form: Form, plan: Plan) -> Kernel | None:
     """A kernel if the form is a linear model that the plan allows, or else None."""
-    if not isinstance(form, ModelForm) or not form.linear.to_terms.size:
+    if not isinstance(form, ModelForm):
         return None
-    if _has_closed_form(form, plan):
-        return ClosedForm(form, plan)
-    return None if _why_unsupported(form, plan) else ModelKernel(form, plan)
+    is_closed = _has_closed_form(form, plan)
+    if (not is_closed and _why_unsupported(form, plan)) or not form.linear.to_terms.size:
+        return None
+    return ClosedForm(form, plan) if is_closed else ModelKernel(form, plan)
 
 
 def _has_closed_form(form: ModelForm, plan: Plan) -> bool:
@@ -82,8 +88,9 @@ def _has_closed_form(form: ModelForm, plan: Plan) -> bool:
     linear = least_squares(form)
     if linear is None:
         return False
-    n, q = linear.Z.shape
-    return plan.offers(View.RESPONSES) or (plan.offers(View.LEFT_OUT) and n > q)
+    if plan.offers(View.LEFT_OUT):
+        return len(linear.y) > linear.to_terms.shape[1]
+    return plan.offers(View.RESPONSES)
 
 
 def model_obstacle(form: ModelForm, plan: Plan) -> str:
@@ -104,7 +111,6 @@ def _why_unsupported(form: ModelForm, plan: Plan) -> str | None:
     """Why a `ModelKernel` cannot serve this model and plan, or None if it can."""
     objective = form.objective
     n, p = form.linear.X.shape
-    q = form.linear.design.rank
     # Folds, and steps that rank the rows, go by whole rows and not by random weights.
     needs_whole_rows = form.tuning or (form.steps and form.steps.reads_counts)
     views = View.COUNTS if needs_whole_rows else View.COUNTS | View.WEIGHTS
@@ -112,13 +118,20 @@ def _why_unsupported(form: ModelForm, plan: Plan) -> str | None:
         return None
     if not plan.offers(views):
         return "none computes this model under this scheme"
-    if objective.is_glm and q * max(1, form.n_classes - 1) > MOST_GLM_TERMS:
-        return _TOO_WIDE
-    if objective.penalized and not objective.is_glm:
-        widest = 2 * WIDEST if form.varies else WIDEST
-        return _TOO_WIDE if p > widest else None
+    # The shape decides where it can, since the rank costs a decomposition.
+    if form.is_sparse or (objective.penalized and not objective.is_glm):
+        if p > (2 * WIDEST if form.varies and not form.is_sparse else WIDEST):
+            return TOO_WIDE
+        if objective.penalized and not objective.is_glm:
+            return None
+    if objective.is_glm and (terms := p * max(1, form.n_classes - 1)) > NARROW_GLM:
+        # One Hessian must suit all the resamples, and those for their ranks cost terms^3.
+        enough_rows = n >= terms * max(GLM_ROWS_PER_TERM, terms / 8)
+        if terms > MOST_GLM_TERMS or not (enough_rows or plan.leaves_one_row):
+            return TOO_WIDE
     rows_per_term = ROWS_PER_TERM if plan.repeats_rows else 1
-    return None if n > rows_per_term * (q + form.intercept) else _TOO_WIDE
+    enough_rows = n > rows_per_term * (form.linear.design.rank + form.intercept)
+    return None if enough_rows else TOO_WIDE
 
 
 class ModelKernel(Kernel):
@@ -181,7 +194,7 @@ class ModelKernel(Kernel):
             if is_narrow or plan.n_buckets:
                 table = plan.prepare(self.sampler.table)
                 self.table = table if is_narrow or table is not self.sampler.table else None
-        elif plan.n_buckets and self.stopping is not None:
+        elif self.stopping is not None and suits_expansion(plan):
             if earlier is None:
                 self.expansion = Expansion.of(form, self.solver, self.sampler.full[0], plan)
             else:

@@ -42,6 +42,8 @@ SHORT_ENOUGH = 3e-3
 """On that many rows, a resample whose first step was over a standard error is done with a
 step of this share of it, in any precision. Steps shrink about tenfold, so that leaves some
 0.001 standard errors, which is less than L-BFGS does."""
+ROUGH_TOL = 1e-5
+"""A model whose own tolerance is smaller asks for more digits, and is not stopped so."""
 SINGLE_INFORMATION = 1e7
 """The most information, as rows times a row's variance, for single precision. With more, a
 standard error is too small for it to resolve."""
@@ -171,6 +173,7 @@ class Newton:
         all the resamples.
         """
         large = len(self.form.linear.y) >= LARGE
+        is_rough = large and self.objective.tol >= ROUGH_TOL
         resolved = self.variance * self.total / self.unit < SINGLE_INFORMATION
         single_precision = large and resolved and self.rows.loss.suits_single
         single_precision &= likelihood.quadratics is None
@@ -196,7 +199,9 @@ class Newton:
 
             # A resample that starts near its solution, as in a jackknife, must come closer,
             # since its small change from the full fit is what matters.
-            done = large & (first_size > 1) & (size < SHORT_ENOUGH * first_size.clip(max=3))
+            done = (
+                is_rough & (first_size > 1) & (size < SHORT_ENOUGH * first_size.clip(max=3))
+            )
             if not single_precision:
                 loosening = 100 * np.clip(first_size, 0.01, 1) if large else 1
                 done |= size < CONVERGED * loosening

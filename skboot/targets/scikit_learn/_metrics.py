@@ -6,12 +6,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn import metrics
+from sklearn import config_context, metrics
 
 from ..._checks import Array
 from ..._data.ranges import Range
-from ..._forms.metric_table import LOG_LOSS, OF_CONFUSION, Kind, known_metric
+from ..._forms.metric_table import LOG_LOSS, OF_CONFUSION, OF_ROWS, Kind, known_metric
 from ..._forms.metrics import MetricForm
+
+_MEANS_OF_ROWS = (
+    "ndcg_score",
+    "dcg_score",
+    "coverage_error",
+    "label_ranking_loss",
+    "label_ranking_average_precision_score",
+)
 
 
 def unwrapped(
@@ -72,6 +80,45 @@ def metric_form(
         table = np.column_stack([np.unique(y, return_inverse=True)[1], *columns])
     table = table.astype(float)
     return MetricForm(name, table[:, 0], table[:, 1:], weights, options=options)
+
+
+def form_of_tables(
+    function: Callable[..., Any],
+    keywords: dict[str, Any],
+    y: Array,
+    predictions: Sequence[Array],
+    weights: Array | None,
+) -> MetricForm | None:
+    """The form of a metric of several scores in each row, if it is of one of two kinds.
+
+    One is the AUC of each class against the rest. The other is a mean over the rows of a
+    ranking's quality, which the function itself is asked for, a row at a time.
+    """
+    name, options = unwrapped(function, keywords)
+    if not all(isinstance(each, np.ndarray) and each.ndim == 2 for each in predictions):
+        return None
+    if name in _MEANS_OF_ROWS and isinstance(y, np.ndarray) and y.ndim == 2:
+        with config_context(skip_parameter_validation=True, assume_finite=True):
+            values = [
+                [function(y[[i]], each[[i]], **keywords) for each in predictions]
+                for i in range(len(y))
+            ]
+        return MetricForm(OF_ROWS, np.zeros(len(y)), np.array(values), weights)
+    is_against_rest = name == "roc_auc_score" and options.pop("multi_class", "") == "ovr"
+    if not is_against_rest or options not in (
+        {},
+        {"average": "macro"},
+        {"average": "weighted"},
+    ):
+        return None
+    classes, codes = np.unique(y, return_inverse=True)
+    if y.ndim > 1 or {each.shape[1] for each in predictions} != {len(classes)}:
+        return None
+    scores = np.stack(predictions, axis=1, dtype=float)
+    own = scores[np.arange(len(y)), :, codes]
+    return MetricForm(
+        "one_against_rest", codes * 1.0, own, weights, options=options, of_classes=scores
+    )
 
 
 def _one_column(name: str, y: Array, predictions: Array) -> Array | None:

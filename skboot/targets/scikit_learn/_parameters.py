@@ -10,6 +10,7 @@ fit's. The terms are the grid's values, row after row.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -50,11 +51,10 @@ class Grid:
         its name stays unique.
         """
         columns = ["intercept" if c is None else c for c in self.columns]
-        if inputs:
-            plain = [_without_branches(column, tuple(inputs)) for column in columns]
-            columns = [
-                new if plain.count(new) == 1 else old for old, new in zip(columns, plain)
-            ]
+        if inputs := tuple(inputs):
+            plain = [_without_branches(c, inputs) if "__" in c else c for c in columns]
+            uses = Counter(plain)
+            columns = [new if uses[new] == 1 else old for old, new in zip(columns, plain)]
         return unique_names(f"{r}: {c}" if r else c for r in self.rows for c in columns)
 
     def aligned(self, to: Grid) -> Array:
@@ -119,6 +119,8 @@ class ParameterReader:
     ) -> None:
         self.attribute, self.intercept, self.outputs = attribute, intercept, outputs
         self.tracer = Tracer()
+        self._direct: Columns | None = None
+        """The features of a model with no steps, which are the same in every fit."""
         classes = getattr(model, "classes_", ()) if len(outputs) == 1 else ()
         self.multiclass = attribute == "coef_" and len(classes) > 2
 
@@ -127,6 +129,14 @@ class ParameterReader:
 
         Names that repeat are made unique.
         """
+        if steps:
+            return self._traced(steps, model, inputs)
+        width = getattr(model, "n_features_in_", len(inputs))
+        if self._direct is None or len(self._direct.names or ()) != width:
+            self._direct = self._traced(steps, model, inputs)
+        return self._direct
+
+    def _traced(self, steps: list[Any], model: Any, inputs: list[str]) -> Columns:
         columns = entering(model, self.tracer.trace(steps, Columns(inputs)))
         if columns.names is not None and len(set(columns.names)) < len(columns.names):
             unique = list(unique_names(columns.names))

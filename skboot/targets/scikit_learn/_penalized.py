@@ -9,6 +9,7 @@ identify can be lost.
 kernels. Sets of terms hold the columns' names, with None for the intercept.
 """
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,12 @@ def constant_columns(X: Any, intercept: bool) -> tuple[Array, bool]:
     """
     if sparse.issparse(X):
         X = X.tocsr()
-        high, low = X.max(axis=0).toarray().ravel(), X.min(axis=0).toarray().ravel()
-        constant, level = high == low, high
+        # Only a column that is all zeros, or has none, can be constant.
+        filled = np.bincount(X.indices[X.data != 0], minlength=X.shape[1])
+        constant, level = filled == 0, np.zeros(X.shape[1])
+        if len(full := np.flatnonzero(filled >= X.shape[0])):
+            values = X[:, full].toarray()
+            constant[full], level[full] = (values == values[0]).all(axis=0), values[0]
     else:
         # A glance at a few rows clears nearly every column.
         level = X[0]
@@ -80,8 +85,9 @@ class IdentificationCheck:
     def lost(self, X: Any, names: list[str]) -> set[str | None]:
         """The terms that a resample's design X, with these columns, does not identify."""
         constant, mimicked = constant_columns(X, self.intercept)
-        flat = (names[j] for j in np.flatnonzero(constant))
-        lost: set[str | None] = {name for name in flat if name in self.varying}
+        lost: set[str | None] = {
+            *self.varying.intersection(compress(names, constant.tolist()))
+        }
         if mimicked and not self.mimicked:
             lost.add(None)
         if self.anchored:
@@ -102,9 +108,10 @@ class IdentificationCheck:
         chosen = [j for j, name in enumerate(names) if name in self.indicators]
         if not chosen:
             return set()
-        block = as_floats(X.tocsr()[:, chosen] if sparse.issparse(X) else X[:, chosen])
+        block = X.tocsr()[:, chosen] if sparse.issparse(X) else as_floats(X[:, chosen])
         labels = [None, *(names[j] for j in chosen)]
-        return {labels[j] for j in np.flatnonzero(null_direction(block, None, True))}
+        direction = null_direction(block, None, True)
+        return set() if direction is None else set(compress(labels, direction))
 
 
 def _has_two_values(X: Array) -> Array:

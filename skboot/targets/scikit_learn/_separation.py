@@ -13,23 +13,30 @@ from scipy.special import expit, softmax
 from sklearn import linear_model
 
 from ..._checks import Array
-from .._estimable import separated_rows
+from ..._forms.design import MOST_DECOMPOSED
+from .._estimable import dense_design, separated_rows
 from ._parameters import has_intercept
 
 
-def separated_in(model: Any, X: Array, y: Array) -> Array | None:
+def separated_in(model: Any, X: Any, y: Array) -> Array | None:
     """A mask of the separated rows of the design X, (n,), or None for other models.
 
+    It is None too if X is too large to be checked.
     A Tweedie regression with a log link and a power of at least 1 is treated as Poisson.
     With more than two classes, each is tried against the rest.
     """
     intercept = has_intercept(model)
     tweedie = isinstance(model, linear_model.TweedieRegressor) and model.link != "identity"
-    if isinstance(model, linear_model.PoissonRegressor) or (tweedie and model.power >= 1):
+    counts = isinstance(model, linear_model.PoissonRegressor) or (
+        tweedie and model.power >= 1
+    )
+    if not (counts or isinstance(model, linear_model.LogisticRegression)):
+        return None
+    if X.shape[1] > MOST_DECOMPOSED or (X := dense_design(X)) is None:
+        return None
+    if counts:
         mean = np.exp(X @ model.coef_ + model.intercept_)
         return separated_rows(X, intercept, y.ravel(), mean, bounded=False)
-    if not isinstance(model, linear_model.LogisticRegression):
-        return None
     scores = X @ model.coef_.T + model.intercept_
     if len(model.classes_) == 2:
         is_positive = y.ravel() == model.classes_[1]

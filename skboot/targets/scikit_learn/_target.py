@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -28,7 +29,7 @@ from ..._data.dataset import Data
 from ..._data.numbers import as_floats, column_names, limit_of
 from ..._data.ranges import SHARE, Range
 from ..._data.terms import OfResample, apply_statistic
-from ..._forms.design import Design
+from ..._forms.design import Design, is_decomposable
 from ..._forms.model import ModelForm, coefficient_terms, least_squares
 from ..._forms.predictions import OfPredictions
 from ..._forms.preprocessing.features import NoForm
@@ -45,7 +46,6 @@ from .._estimable import (
     ABSENT_OR_SEPARATED,
     SEPARATED,
     as_design,
-    dense_design,
     diverging_direction,
     limits,
     null_direction,
@@ -218,7 +218,7 @@ class ModelTarget(BaseModelTarget):
         rank = getattr(self.last, "rank_", None)
         if rank is None or design is None or sparse.issparse(design):
             return
-        if rank < design.shape[1]:
+        if rank < min(design.shape[1], len(design) - 1) and is_decomposable(*design.shape):
             true_rank = Design(design, self.data.weights, self.last.fit_intercept).rank
             self.lost_rank = rank < true_rank
         if self.lost_rank or rank == 0:
@@ -271,6 +271,8 @@ class ModelTarget(BaseModelTarget):
         separation leaves no term finite, it raises `Diverged`.
         """
         last = unwrap(fit.model)[1]
+        if fit.model is not self.fitted and np.isnan(self.estimate).all():
+            return self.estimate.copy()  # What the data cannot estimate, no resample can.
         if not self.unpenalized or (rows := self._rows_to_check(fit, last, data)) is None:
             return self._terms(fit, data, None)
         X, y, weights = rows
@@ -323,14 +325,14 @@ class ModelTarget(BaseModelTarget):
         lost: set[str | None] = set()
         if free is not None:
             labels = _coefficient_labels(features.names, has_intercept(last))
-            lost = {label for label, moves in zip(labels, free) if moves}
+            lost = set(compress(labels, free.tolist()))
         elif self.identification is not None and features.names and hasattr(last, "coef_"):
             design = self._design(fit, data)
             if data.weights is not None:
                 design = design[np.flatnonzero(data.weights)]
             lost = self.identification.lost(design, features.names)
         if lost:
-            grid.values[:, [column in lost for column in grid.columns]] = np.nan
+            grid.values[:, np.fromiter(map(lost.__contains__, grid.columns), bool)] = np.nan
         if self.units is not None:
             fitted_values = grid.values[:, : len(grid.columns) - len(features.dropped)]
             fitted_values[:] = self.units(fitted_values, fit.model)
@@ -406,17 +408,16 @@ class ModelTarget(BaseModelTarget):
 
     def _rows_to_check(
         self, fit: Fit, last: Any, data: Data
-    ) -> tuple[Array, Array, Array | None] | None:
-        """The dense design, y and weights, without the rows that have no weight.
+    ) -> tuple[Any, Array, Array | None] | None:
+        """The design, y and weights, without the rows that have no weight.
 
-        It is None if the fit itself shows full rank, or if no dense design can be had.
+        It is None if the fit itself shows full rank, or if the design is not numeric.
         """
         singular = getattr(last, "singular_", None)
         full_rank = singular is not None and last.rank_ == last.n_features_in_
         if full_rank and last.singular_[-1] > CLEARLY_FULL_RANK * last.singular_[0]:
             return None
-        design = self._design(fit, data)
-        if design is None or (X := dense_design(design)) is None:
+        if (X := self._design(fit, data)) is None:
             return None
         weights, y = data.total_weights, np.asarray(data.y)
         if weights is not None and not weights.all():

@@ -40,7 +40,7 @@ def test_a_statistic_survives_the_loss_of_a_dummy_that_it_does_not_read(model):
         model.fit(disp=0, maxiter=500) if hasattr(model, "loglike_method") else model.fit()
     )
     name, dummy = result.params.index[11], result.params.index[3]
-    right = JackknifeSE(result, terms=[name]).fit(groups=FIRMS.firm)
+    right = JackknifeSE(result, terms=[name], engine="refit").fit(groups=FIRMS.firm)
     fit = JackknifeSE(
         result, statistic=lambda r: [r.params[name], r.bse[name], r.bse[dummy]]
     ).fit(groups=FIRMS.firm)

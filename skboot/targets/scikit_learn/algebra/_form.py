@@ -19,8 +19,9 @@ from sklearn.linear_model import RidgeCV
 
 from ...._checks import Array
 from ...._data.numbers import as_floats
+from ...._forms.design import is_decomposable
 from ...._forms.linear import LinearForm
-from ...._forms.model import Fits, ModelForm, Tuning
+from ...._forms.model import TOO_WIDE, Fits, ModelForm, Tuning
 from ...._forms.preprocessing.composed import Preprocessing
 from ...._forms.preprocessing.features import Features, NoForm
 from ...._process import quietly
@@ -93,6 +94,8 @@ class Description:
             design = transform(self.steps, data.copy().X if self.steps else data.X)
         if sparse.issparse(design) and np.prod(design.shape) > MOST_DENSE_CELLS:
             raise NoForm("the design is sparse, and too large to be made dense")
+        if not is_decomposable(*np.shape(design)):
+            raise NoForm(TOO_WIDE)
         ledger, steps = Ledger(Features(data.n)), None
         if not self.fixed:
             with quietly():  # The full fit has already warned.
@@ -119,6 +122,7 @@ class Description:
             n_classes=0 if classes is None else len(classes),
             steps=steps,
             tuning=self._tuning(classes, design, ledger),
+            is_sparse=sparse.issparse(design),
         )
         if reader is None:
             return form

@@ -96,6 +96,7 @@ def objective_of(model: Any, classes: Array | None, iterative: bool) -> Objectiv
     tol = getattr(model, "tol", 0)  # LinearRegression has none before scikit-learn 1.7.
     settled = not cut_short and tol <= USUAL_TOL and not objective.lasso
     objective = replace(objective, slack=SETTLED_SLACK if settled else UNSETTLED_SLACK)
+    objective = replace(objective, tol=tol)
     if objective.is_glm and model.solver == "lbfgs":  # It is given no curvature.
         return replace(objective, gradient_tol=tol, max_iter=model.max_iter)
     return objective
