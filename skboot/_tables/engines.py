@@ -5,7 +5,9 @@ Neither library is imported unless the user has passed one of its tables.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Hashable
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial, reduce
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,9 +16,12 @@ import pandas as pd
 
 from .._checks import Array, unknown_name
 from .._data.numbers import check_numbers, unboxed
+from .._process import reuse_working_arrays
 
 STREAMED_ROWS = 2**18
 """The rows in one batch from polars: many for each bucket, and yet few megabytes."""
+MOST_THREADS = 4
+"""The batches that are summarized at once. Each holds its rows and a summary."""
 JOINED_AT_ONCE = 4
 """The results that one task of dask's joins, and so must hold."""
 
@@ -53,7 +58,7 @@ class Partition:
     def coded(self, name: Hashable) -> Coded:
         """A column that has few different labels."""
         column = self.frame[name]
-        codes, levels = pd.factorize(column)
+        codes, levels = _factorized(column)
         if codes.min() < 0:
             raise _missing_label(name)
         is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
@@ -76,8 +81,17 @@ class _PolarsPartition(Partition):
             levels = column.unique().sort()
             codes = levels.search_sorted(column).to_numpy().astype(np.intp)
             return Coded(codes, levels.to_list(), None)
-        codes, levels = pd.factorize(column.to_numpy())
+        codes, levels = _factorized(column.to_numpy())
         return Coded(codes, list(pd.Index(levels)), None)
+
+
+def _factorized(values: Any) -> tuple[Array, Any]:
+    """As `pandas.factorize`, but far quicker for two neighbouring whole numbers."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
+        low, high = values.min(), values.max()
+        if int(high) - int(low) == 1:
+            return np.asarray(values - low, np.intp), [int(low), int(high)]
+    return pd.factorize(values)
 
 
 def _missing_label(name: Hashable) -> ValueError:
@@ -137,6 +151,7 @@ class LazyTable:
         needs_numbers: bool,
     ) -> Result:
         """All the partitions' summaries, joined. `needs_numbers` asks for their `start`."""
+        reuse_working_arrays()
         if self.is_polars:
             return self._streamed(summarize, join)
         from dask import compute, delayed
@@ -162,10 +177,16 @@ class LazyTable:
             raise ImportError(
                 "Streaming a LazyFrame needs polars 1.34 or later. Upgrade it."
             )
+        from polars import thread_pool_size
+
         result, start = summarize(_PolarsPartition((), 0)), 0
-        for frame in self.table.collect_batches(
-            chunk_size=STREAMED_ROWS, engine="streaming"
-        ):
-            result = join(result, summarize(_PolarsPartition(frame, start)))
-            start += len(frame)
-        return result
+        n_threads, pending = min(thread_pool_size(), MOST_THREADS), deque[Future[Result]]()
+        with ThreadPoolExecutor(n_threads) as pool:
+            for frame in self.table.collect_batches(
+                chunk_size=STREAMED_ROWS, engine="streaming"
+            ):
+                pending.append(pool.submit(summarize, _PolarsPartition(frame, start)))
+                start += len(frame)
+                if len(pending) > n_threads:
+                    result = join(result, pending.popleft().result())
+        return reduce(join, (each.result() for each in pending), result)

@@ -12,11 +12,13 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from .._checks import Array, listing
+from .._resamples.chunks import parts
 from .._resamples.gram import OuterProducts
 from .engines import Partition
 
@@ -24,11 +26,9 @@ MOST_CELLS = 2**24
 """The most numbers in a summary, which is 128 MB. Each worker holds a few summaries."""
 CENTRED_ON = 101
 """The rows of a partition whose median is taken off before products are added up."""
-FEW_COLUMNS = 6
-"""Up to this many, a pass for each product is quicker than gathering each cell's rows."""
 ROUNDING = 1e-12
 """A variance below this share of the squares behind it is what rounding leaves of none."""
-NO_UNIT = np.iinfo(np.uint64).max
+NO_UNIT = np.iinfo(np.int64).max
 
 Key = tuple[Hashable, ...]
 
@@ -106,8 +106,8 @@ class Reduction:
         arrays = list(self._moments(columns, weights, codes, cells, len(keys)))
         witnesses = [None] * len(keys)
         if self.groups is not None and not self.keys_split_groups:
-            least = np.full(count, NO_UNIT)
-            np.minimum.at(least, cells, hashes)
+            least = np.full(count, NO_UNIT, np.int64)
+            np.minimum.at(least, cells, hashes.view(np.int64))
             witnesses = list(least.reshape(len(keys), -1))
         if weights is None:
             sizes = arrays[0].reshape(len(keys), -1).sum(axis=1)
@@ -116,7 +116,7 @@ class Reduction:
         by_key = zip(
             sizes.astype(int), *(np.split(a, len(keys)) for a in arrays), witnesses
         )
-        moments = {key: Moments(*parts) for key, parts in zip(keys, by_key)}
+        moments = {key: Moments(*own) for key, own in zip(keys, by_key)}
         binary = np.array([_is_binary(c[:CENTRED_ON]) and _is_binary(c) for c in columns])
         return Summary(partition.n, moments, binary.astype(bool), frozenset([orders]))
 
@@ -182,40 +182,30 @@ class Reduction:
     ) -> tuple[Array, Array, Array]:
         """Each cell's weight, means and centred products."""
         count, width = n_keys * self.n_buckets, len(columns)
-        total = np.bincount(cells, weights, count).astype(float)
         centres = np.zeros((n_keys, width))
         if self.products is not Products.NONE:
-            for key in range(n_keys):
-                rows = np.flatnonzero(
-                    codes == key if weights is None else (codes == key) * weights
-                )
-                rows = rows[:: 1 + len(rows) // CENTRED_ON]
-                centres[key] = [
-                    np.sort(c[rows])[len(rows) // 2] if len(rows) else 0 for c in columns
-                ]
+            centres = _centres(columns, weights, codes, n_keys)
             columns = [
                 c - (m[0] if n_keys == 1 else m[codes]) for c, m in zip(columns, centres.T)
             ]
-        weighted = columns if weights is None else [column * weights for column in columns]
-        sums = np.reshape(
-            [np.bincount(cells, c, count) for c in weighted], (width, count)
-        ).T
-        shifts = sums / np.where(total > 0, total, 1)[:, None]
-        first, second = self.products.pairs(width)
-        if self.products is Products.ALL and width > FEW_COLUMNS:
+        if self.products is Products.ALL:
             mass = np.ones(len(cells)) if weights is None else weights
-            products = OuterProducts(np.column_stack(columns), mass, keep=False).totals(
-                cells, count
-            )
+            Z = np.ones((len(cells), 1 + width))
+            for rows in parts(*Z.shape):  # A tile at a time stays in the cache.
+                Z[rows, 1:] = np.array([column[rows] for column in columns]).T
+            sums = OuterProducts(Z, mass, keep=False).totals(cells, count)
         else:
-            each = [
-                np.bincount(cells, weighted[i] * columns[j], count)
-                for i, j in zip(first, second)
-            ]
-            products = np.reshape(each, (len(first), count)).T
+            squares = [column**2 for column in columns if self.products is Products.SQUARES]
+            weighted = (c if weights is None else c * weights for c in [*columns, *squares])
+            sums = np.column_stack(
+                [np.bincount(cells, c, count) for c in chain([weights], weighted)]
+            )
+        total, sums, products = np.split(sums * 1.0, [1, 1 + width], axis=1)
+        shifts = sums / np.where(total > 0, total, 1)
+        first, second = self.products.pairs(width)
         centred = products - sums[:, first] * shifts[:, second]
         centred[(first == second) & (centred < ROUNDING * products)] = 0
-        return total, shifts + np.repeat(centres, self.n_buckets, axis=0), centred
+        return total[:, 0], shifts + np.repeat(centres, self.n_buckets, axis=0), centred
 
     def join(self, one: Summary, other: Summary) -> Summary:
         """The summary of the rows of both."""
@@ -244,6 +234,20 @@ class Reduction:
         if one.witnesses is not None and other.witnesses is not None:
             witnesses = np.minimum(one.witnesses, other.witnesses)
         return Moments(one.n_rows + other.n_rows, weights, means, products, witnesses)
+
+
+def _centres(
+    columns: list[Array], weights: Array | None, codes: Array, n_keys: int
+) -> Array:
+    """A middle value of each column among each key's rows: (keys, columns)."""
+    centres = np.zeros((n_keys, len(columns)))
+    for key, centre in enumerate(centres):
+        rows = np.flatnonzero(
+            codes == key if weights is None else (codes == key) & (weights > 0)
+        )
+        if len(rows := rows[:: 1 + len(rows) // CENTRED_ON]):
+            centre[:] = [np.sort(column[rows])[len(rows) // 2] for column in columns]
+    return centres
 
 
 def _is_binary(values: Array) -> bool:
