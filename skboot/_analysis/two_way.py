@@ -74,6 +74,8 @@ def joined(analyses: Sequence[Analysis]) -> Analysis:
     label = first.plan.label.replace(
         f"{counts[0]} clusters", f"{counts[0]} by {counts[1]} crossed clusters"
     )
+    if any(analysis.plan.n_buckets for analysis in analyses):
+        label += ", in buckets where the units are many"
     n_resamples = sum(analysis.n_resamples for analysis in analyses)
     n_failed = sum(analysis.n_failed for analysis in analyses)
     count = " + ".join(f"{analysis.n_resamples:,}" for analysis in analyses)
