@@ -22,7 +22,7 @@ from .estimators._residual import ResidualBootstrapRegressor
 from .estimators._sample_tests import bootstrap_test
 from .inference._combining import combine
 from .inference._distribution import Distribution
-from .inference._monte_carlo import p_value_range, required_resamples
+from .inference._monte_carlo import p_value_range, required_resamples, variance_cv
 from .inference._summary_table import summary_table
 from .inference._variance_choices import QuantileSpread, Truncated
 from .report._summary import Summary
@@ -30,7 +30,7 @@ from .schemes._block_length import optimal_block_length
 
 _keep_moved_modules()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AutoregressiveBootstrap",
@@ -59,4 +59,5 @@ __all__ = [
     "simulation",
     "statistics",
     "summary_table",
+    "variance_cv",
 ]

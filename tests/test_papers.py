@@ -51,6 +51,12 @@ def test_the_thesis_follows_theory():
     assert_allclose(functions["regression"](60), 3, atol=4 * (6 / 60) ** 0.5)
 
 
+def test_the_bagged_median_of_laplace_data_beats_the_bagged_mean():
+    table = script("cortes_colon.py")["bagged_laplace"](400)
+    assert (abs(table["bagged_mse"] - [0.102, 0.065]) < 4 * table["bagged_mse_error"]).all()
+    assert table["bagged_mse"].is_monotonic_decreasing
+
+
 def test_the_chapters_examples():
     functions = script("chapter.py")
     cdf = functions["exponential_cdf"](20_000)["exact"]

@@ -10,7 +10,7 @@ MODULES = {
     "": """AutoregressiveBootstrap BlockBootstrap BootstrapVariance Distribution JackknifeSE
         QuantileSpread ResidualBootstrapRegressor Samples Summary Truncated bagged_variances
         bootstrap_test combine compare_samples
-        optimal_block_length p_value_range required_resamples summary_table""",
+        optimal_block_length p_value_range required_resamples summary_table variance_cv""",
     "datasets": "load_aspirin load_law_school",
     "exceptions": """LeakageWarning MissingTermWarning MonteCarloWarning ReliabilityWarning
         ResampleError ResampleWarning SkbootWarning""",
@@ -47,10 +47,11 @@ def test_each_module_exports_the_listed_names(name):
         (skboot.JackknifeSE().fit(range(9)).summary(), "notes to_frame to_latex"),
         (
             skboot.JackknifeSE().fit(range(9)).distribution_,
-            """apply bagged bias cdf comparisons conf_int conf_int_error contrast covariance
-            estimate explain from_replicates interval joint_test mc_error mse n_valid
-            p_value_range p_values plot quantile ranks replicates select std_error summary
-            term_intervals term_names to_frame variance weights""",
+            """acceleration apply bagged bias bias_correction cdf comparisons conf_int
+            conf_int_error contrast covariance estimate explain from_replicates interval
+            joint_test mc_error mse n_valid p_value_range p_values pivots plot quantile
+            ranks replicates select std_error summary term_intervals term_names to_frame
+            variance weights""",
         ),
     ],
 )

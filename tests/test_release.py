@@ -57,7 +57,7 @@ CHANGED_PARTS = {
     **dict.fromkeys(["scorecard", "each class's recall"], ("interval",)),
 }
 """The parts of a case that differ from every release's record."""
-UNRELEASED = {"combine", "summary_table", "RankDisplay", "ReplicateWeights"}
+UNRELEASED = {"combine", "summary_table", "RankDisplay", "ReplicateWeights", "variance_cv"}
 """The public names that no recorded release has."""
 LIBRARIES = {"sklearn": "scikit-learn", "pandas": "pandas", "statsmodels": "statsmodels"}
 """Their objects load only in the version that stored them."""

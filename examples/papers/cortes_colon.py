@@ -56,6 +56,18 @@ def locations(n_samples: int = 1000, n_jobs: int | None = None) -> pd.DataFrame:
     )
 
 
+def bagged_laplace(n_samples: int = 4000, n_jobs: int | None = None) -> pd.DataFrame:
+    """The MSE of the bagged mean and the bagged median of 20 Laplace values."""
+    estimators = {
+        name: BootstrapVariance(name, n_resamples=50, interval="normal")
+        for name in ("mean", "median")
+    }
+    table = simulate(
+        stats.laplace(), 0, estimators, n=20, n_samples=n_samples, n_jobs=n_jobs, **RUN
+    )
+    return table.set_index("estimator")[["bagged_mse", "bagged_mse_error"]]
+
+
 def orthogonal_design(n: int, rng: np.random.Generator) -> Any:
     X = np.resize(linalg.hadamard(4)[:, 1:], (n, 3))
     return X, X.sum(axis=1) + rng.normal(size=n)
@@ -83,6 +95,7 @@ if __name__ == "__main__":
         mean_grid(n_jobs=-1),
         variance_estimators(),
         locations(n_jobs=-1),
+        bagged_laplace(n_jobs=-1),
         regression(n_jobs=-1),
     ):
         print(result.round(4).to_string(), end="\n\n")

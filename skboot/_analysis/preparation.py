@@ -149,7 +149,7 @@ def prepare(target: Target, plan: Plan, options: Options) -> Preparation:
         and len(terms) <= FEW_TERMS_TO_LINEARIZE
         and _is_smooth_enough(target, form)
     )
-    variance = _variance_rule(plan, options)
+    variance = _variance_rule(plan, options, len(target.names))
     return Preparation(
         facts,
         chosen,
@@ -231,7 +231,8 @@ def _allowed(plan: Plan, options: Options) -> tuple[str, ...] | None:
         return CROSS_VALIDATED
     if plan.data.crossed is not None:
         return _ALLOWED[Principle.LEAVE_OUT]
-    if isinstance(plan, TooManyToKeep):  # Binned replicates lose their standard errors.
+    # Binned replicates lose their standard errors, and stand-ins have none of any use.
+    if isinstance(plan, TooManyToKeep) or plan.has_stand_ins:
         return tuple(method for method in METHODS if not is_studentized(method))
     return _ALLOWED.get(plan.principle)
 
@@ -355,7 +356,13 @@ def _acceleration(
     return Acceleration.FORMULA
 
 
-def _variance_rule(plan: Plan, options: Options) -> VarianceRule:
+def _variance_rule(plan: Plan, options: Options, k: int) -> VarianceRule:
+    floors = getattr(options.variance, "floor", None)
+    if isinstance(floors, tuple) and len(floors) != k:
+        raise ValueError(
+            f"floor has {len(floors)} number(s), but there are {k} terms, counting any "
+            "that terms= leaves out. Pass one for each, or one for all."
+        )
     if plan.jackknife_factors is None:
         return check_variance(options.variance)
     if options.variance != "ordinary":

@@ -8,7 +8,9 @@ Every entry point of the package goes through it, and turns the `Analysis` into 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from .._data.ranges import Range
 from .._data.terms import chosen_terms
 from .._notes import Note, warn_once
 from .._process import one_blas_thread
+from .._resamples.batch import View
 from .._resamples.plan import Plan
 from .._resamples.record import DrawRecord
 from .._resamples.seeds import Stream, generator
@@ -42,9 +45,13 @@ from .options import Options
 from .preparation import prepare, weak_means
 from .progress import Progress
 from .resampling import Run, resample
+from .runner import Job, draw_again
 from .vetting import vetted
 
 _BY_SHORTCUT = 'Its replicates were drawn directly, with no resamples. Pass engine="refit".'
+_BY_STAND_INS = (
+    "Its replicates are an exact law, with no resamples. Use the default scheme."
+)
 _OF_LAZY_TABLE = "Its table was lazy, and was reduced to sums. Load the table into memory."
 _CROSS_VALIDATED = (
     "Its replicates include the variation of training. To compare models, pass them to "
@@ -168,6 +175,7 @@ def analyse(
     if ledger is not None:
         ledger.n_resamples = run.outcome.size
     obstacle = _BY_SHORTCUT if run.by_shortcut else None
+    obstacle = _BY_STAND_INS if plan.has_stand_ins else obstacle
     obstacle = _CROSS_VALIDATED if options.cross_validated else obstacle
     obstacle = _OF_LAZY_TABLE if plan.data.stands_for else obstacle
     return Analysis(
@@ -190,6 +198,29 @@ def analyse(
         chosen=chosen,
         presentation=target.presentation,
     )
+
+
+def rows_again(target: Target, scheme: Scheme, record: DrawRecord) -> Iterator[Array]:
+    """The rows' positions in each resample of the fit that left this record.
+
+    Raises at once unless these data and this scheme give just that fit's draws.
+    """
+    if record.obstacle is not None:
+        raise ValueError(f"The fit's resamples cannot be listed. {record.obstacle}")
+    seed = record.seed or 0
+    plan = scheme._plan(target.data, target, generator(seed, Stream.PLAN))
+    if not plan.offers(View.COUNTS):
+        raise ValueError(
+            f"The resamples of this scheme ({plan.label}) are not rows of the data. Use "
+            "the default scheme."
+        )
+    again = DrawRecord.of(plan, seed, record.cuts, record.n_resamples, None)
+    if (difference := record.difference(again)) is not None:
+        raise ValueError(f"These are not the arguments of the fit. {difference}")
+    job = Job(plan, target, seed, begun=record.cuts)
+    batches = (draw_again(job, record.n_resamples, start)[0] for start, _ in record.cuts)
+    rows = (batch.resample(i).positions for batch in batches for i in range(batch.size))
+    return islice(rows, record.n_resamples)
 
 
 def _of_pairs(means: Array) -> Array:

@@ -31,6 +31,8 @@ class DrawRecord:
     rows: RowMarks
     obstacle: str | None = None
     """Why the replicates are not those of such resamples alone, with a remedy."""
+    cuts: tuple[Chunk, ...] = ()
+    """The chunks themselves, from which the resamples can be drawn again."""
 
     @classmethod
     def of(
@@ -61,6 +63,7 @@ class DrawRecord:
             fingerprint(plan.principle.name, design, trial),
             RowMarks.of(data),
             obstacle,
+            () if obstacle else tuple(chunks),
         )
 
     def difference(self, other: DrawRecord) -> str | None:

@@ -5,15 +5,19 @@ those replicates stands for the estimate's sampling error. The class only picks 
 `Independent`, unless the user passes another. `BaseResampler` does the rest.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from .._analysis.stages import rows_again
+from .._checks import Array
 from .._data.dataset import Data
+from .._process import leaves_process_unchanged
 from .._tables.stand_ins import refuse_for_lazy
 from ..schemes import Independent
 from ..schemes._base import Scheme
 from ..targets import Target
 from ._base import BaseResampler
+from ._delegation import ROUTED
 from ._docs import with_shared_docs
 from ._lazy import lazy_data
 
@@ -93,6 +97,41 @@ class BootstrapVariance(BaseResampler):
         self.random_state = random_state
         self.progress = progress
         self.warm_start = warm_start
+
+    @leaves_process_unchanged
+    def resample_rows(
+        self, X: Any = None, y: Any = None, **arguments: Any
+    ) -> Iterator[Array]:
+        """The positions of the rows in each resample, in the order of ``replicates_``.
+
+        A fit keeps neither its data nor its resamples, so they are drawn again.
+
+        Parameters
+        ----------
+        X, y, **arguments
+            As they were passed to `fit`, with any ``groups``, ``strata`` and
+            ``sample_weight``.
+
+        Returns
+        -------
+        iterator of ndarray
+            A row that was drawn twice appears twice. The rows of `Samples` are numbered
+            through all the samples, and those of a statsmodels model as it uses them.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skboot import BootstrapVariance
+        >>> x = np.arange(30.0) ** 2
+        >>> fit = BootstrapVariance("mean", random_state=0).fit(x)
+        >>> bool(np.isclose(x[next(fit.resample_rows(x))].mean(), fit.replicates_[0, 0]))
+        True
+        """
+        if (record := self._inference().description.record) is None:
+            raise ValueError("This fit kept no record of its draws. Fit it again.")
+        by_row = {name: arguments.pop(name, None) for name in ROUTED}
+        data = self._prepared(self._data(X, y, **by_row, params=arguments))
+        return rows_again(self._target(data, 0), self._scheme(None), record)
 
     def _lazy_data(self, X: Any, y: Any, groups: Any, weights: Any, seed: int) -> Data:
         refuse_for_lazy(std_error=self.std_error, warm_start=self.warm_start or None)

@@ -128,12 +128,15 @@ def side_by_side(parts: Sequence[Replication]) -> Replication:
         return _joined(parts, [getattr(part, name) for part in parts], fill)
 
     centres = [p.estimate if p.centre is None else p.centre for p in parts]
+    rule = parts[0].rule
+    if isinstance(rule, TruncatedRule) and isinstance(rule.floor, tuple):
+        rule = TruncatedRule(rule.rho, rule.floor * len(parts))  # All have the same rule.
     replication = Replication(
         field("estimate", np.nan),
         field("replicates", np.nan),
         parts[0].weights,
         centre=None if all(p.centre is None for p in parts) else np.concatenate(centres),
-        rule=parts[0].rule,
+        rule=rule,
         df=field("df", np.inf),
         exact=parts[0].exact,
         influence=_influence(parts),

@@ -27,14 +27,16 @@ from ._multiplicity import adjusted_p_values, simultaneous_alpha
 from ._procedure import ConfidenceProcedure
 from ._quantiles import average
 from ._ranks import ranks
+from ._replication import Replication
 from ._scales import ScaleArgument
+from .intervals._from_quantiles import bias_correction
 
 
 def _from_replication(name: str) -> Any:
     return property(lambda self: getattr(self._inference.replication, name))
 
 
-class _NoComparisons(ValueError, AttributeError):
+class _Lacking(ValueError, AttributeError):
     """It is an `AttributeError` too, so that `hasattr` and its like can ask."""
 
 
@@ -60,6 +62,11 @@ class Distribution(Stored):
         NaN where a term is missing.
     weights : ndarray of shape (B,) or None
         The replicates' probabilities, if they are not equally likely.
+    pivots : ndarray of shape (B, k)
+        The replicates of t*: each error over its own resample's standard error. Only a
+        studentized fit has them.
+    bias_correction, acceleration : ndarray of shape (k,)
+        BCa's z₀ and a.
     interval : str
         The default method of `conf_int`, or "mixed" if the terms have different ones.
     term_intervals : Series of shape (k,)
@@ -148,6 +155,34 @@ class Distribution(Stored):
     def term_intervals(self) -> pd.Series:
         methods = [term.method for term in self._inference.defaults.terms]
         return pd.Series(methods, plain_index(self._inference.names), object, "interval")
+
+    @property
+    def pivots(self) -> Array:
+        if self._inference.replication.studentizer is None:
+            raise _Lacking(
+                'The resamples have no standard errors. Set interval="studentized", and '
+                "fit again."
+            )
+        return self._inference.replication.pivots
+
+    @property
+    def bias_correction(self) -> Array:
+        return bias_correction(self._for_bca())
+
+    @property
+    def acceleration(self) -> Array:
+        replication = self._for_bca()
+        if replication.influence is None and replication.skew_factor:
+            raise _Lacking("These replicates came with no jackknife, so a is unknown.")
+        return np.where(np.isnan(self.estimate), np.nan, replication.acceleration)
+
+    def _for_bca(self) -> Replication:
+        if not (replication := self._inference.replication).is_distribution:
+            raise _Lacking(
+                "These replicates do not vary as the estimate does, so BCa's constants "
+                "mean nothing. Use the ordinary bootstrap."
+            )
+        return replication
 
     def _procedure(
         self,
@@ -357,7 +392,7 @@ class Distribution(Stored):
     def comparisons(self) -> Distribution:
         """The differences, ratios or lifts alone, without the terms that they compare."""
         if not len(terms := self._inference.description.comparisons):
-            raise _NoComparisons(
+            raise _Lacking(
                 "This result has no comparisons. compare_samples makes them, and so do "
                 "bootstrap_metric and cross_val_interval with several models or subgroups. "
                 "For others, use contrast."

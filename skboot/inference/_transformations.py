@@ -71,6 +71,7 @@ def selected(replication: Replication, terms: Array) -> Replication:
         studentizer=studentizer,
         posterior=posterior,
         moments=moments,
+        rule=replication.rule.of_terms(terms),
         weak_ratios=weak,
         inversion=replication.inversion and replication.inversion.selected(terms),
     )
@@ -132,6 +133,7 @@ def mapped(replication: Replication, g: RowFunction) -> Replication:
         posterior=_mapped_posterior(replication, g),
         carriers=carriers,
         moments=None,
+        rule=replication.rule.of_terms(None),
         weak_ratios=None,
         inversion=None,
     )

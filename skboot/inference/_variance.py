@@ -10,6 +10,7 @@ errors or by measuring between quantiles; users choose them through `_variance_c
 The jackknife's rule scales up errors that are far smaller than the estimate's own.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,10 @@ class VarianceRule:
     label = "ordinary"
     is_distribution = True
     """Whether the replicates that it reads vary as the estimate does."""
+
+    def of_terms(self, positions: Array | None) -> "VarianceRule":
+        """The rule for the terms at these positions, or with None for new terms."""
+        return self
 
     def limited(self, errors: Array, estimate: Array, weights: Array | None) -> Array:
         """The replicates' errors as far as this rule lets them count: (B, k)."""
@@ -69,8 +74,16 @@ class TruncatedRule(VarianceRule):
     """The covariance of clipped errors. `skboot.Truncated` explains the parameters."""
 
     rho: float
-    floor: float | str
+    floor: float | Sequence[float] | str
     label = "truncated"
+
+    def of_terms(self, positions: Array | None) -> "VarianceRule":
+        if not isinstance(self.floor, tuple):
+            return self
+        floor = (
+            "auto" if positions is None else tuple(np.take(self.floor, positions).tolist())
+        )
+        return TruncatedRule(self.rho, floor)
 
     def limited(self, errors: Array, estimate: Array, weights: Array | None) -> Array:
         floor: Any = self.floor

@@ -6,6 +6,7 @@ checked parameters. `check_variance` turns either, or a name, into the rule of
 `_variance.py` that does the arithmetic.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,9 +27,11 @@ class Truncated:
     ----------
     rho : float, default=0.5
         Pass 0 for a threshold that does not depend on the estimate.
-    floor : float or "auto", default="auto"
-        In the units of the terms. "auto" is four robust standard deviations of each
-        term's replicates, which clips next to nothing of a normal distribution.
+    floor : float, array-like of shape (k,) or "auto", default="auto"
+        In the units of the terms: one for all, or one for each of the target's. "auto" is
+        four robust standard deviations of each term's replicates, which clips next to
+        nothing of a normal distribution. Contrasts of terms with floors of their own get
+        that.
 
     References
     ----------
@@ -43,12 +46,15 @@ class Truncated:
     """
 
     rho: float = 0.5
-    floor: float | str = "auto"
+    floor: float | Sequence[float] | str = "auto"
 
     def __post_init__(self) -> None:
         check_between("rho", self.rho, 0, np.inf, closed=True)
+        if np.ndim(self.floor) == 1:
+            object.__setattr__(self, "floor", tuple(np.asarray(self.floor).tolist()))
         if not is_auto(self.floor):
-            check_between("floor", self.floor, 0, np.inf, closed=self.rho > 0)
+            for floor in self.floor if isinstance(self.floor, tuple) else [self.floor]:
+                check_between("floor", floor, 0, np.inf, closed=self.rho > 0)
 
 
 @dataclass(frozen=True)

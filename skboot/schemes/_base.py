@@ -31,6 +31,9 @@ class Model(Protocol):
     def grows_with_weights(self) -> bool:
         """Whether some term has no bound as all the weights grow, like a total."""
 
+    def quantile_level(self) -> float | None:
+        """The level, if the target depends on one unweighted column's quantile alone."""
+
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         """The fitted values and the residuals, each (n, outputs), and the kind of residual.
 

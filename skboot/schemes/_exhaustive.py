@@ -25,6 +25,7 @@ from .._resamples.batch import RowBatch, Table, View
 from .._resamples.chunks import PIECE, parts
 from .._resamples.plan import Plan
 from ._base import Model, Scheme
+from ._exact_quantile import MOST_ROWS, QuantilePlan
 from ._independent import IndependentPlan
 from ._unit_plan import DrawnUnitsPlan
 from ._units import UnitBatch, Units
@@ -52,7 +53,9 @@ class Exhaustive(Scheme):
     Up to 352,716 vectors (11 rows), any statistic works and all replicates are
     kept. Up to 16 rows, without groups or strata, it must be a function of sums
     (a built-in moment statistic). The moments are then exact, and ``replicates_``
-    holds 65,536 quantiles of each term. Anything larger is refused.
+    holds 65,536 quantiles of each term. The median, or another quantile, of one
+    unweighted column may have 20,000 rows. Its replicates are the values that it can take.
+    Anything larger is refused.
 
     References
     ----------
@@ -75,12 +78,20 @@ class Exhaustive(Scheme):
         n_resamples = prod(comb(2 * n - 1, n) for n in capped_sizes)
         if n_resamples <= MOST_KEPT and len(sizes) <= MOST_STRATA:
             return EnumeratedPlan(data, units, n_resamples)
+        level = model.quantile_level()
+        if (
+            level is not None
+            and units.codes is units.stratum is None
+            and data.n <= MOST_ROWS
+        ):
+            return QuantilePlan(data, level)
         if n_resamples <= MOST_SUMMED and units.codes is None and units.stratum is None:
             return HalvesPlan(data, units, n_resamples)
         raise ValueError(
             f"Exhaustive cannot enumerate the resamples of {units.describe()}. The "
             f"limit is {MOST_KEPT:,} resamples (11 rows), or {MOST_SUMMED:,} (16 rows) "
-            "for a function of sums. Use the default scheme."
+            f"for a function of sums, or {MOST_ROWS:,} rows for one column's quantile. Use "
+            "the default scheme."
         )
 
 

@@ -26,6 +26,7 @@ from .._data.terms import apply_statistic, name_of, unique_names
 from .._forms.base import Form, StatisticForm
 from .._forms.statistics.base import Statistic
 from .._forms.statistics.moments import Correlation, Mean, Ratio
+from .._forms.statistics.order import quantile_levels
 from .._forms.statistics.total import Total
 from .._notes import Note
 from .._resamples.batch import View
@@ -149,6 +150,11 @@ class BuiltInTarget(Target):
 
     def grows_with_weights(self) -> bool:
         return isinstance(self.built_in, Total)
+
+    def quantile_level(self) -> float | None:
+        levels = quantile_levels(self.built_in, self.arrays.X.shape[1])
+        is_plain = self.arrays.weights is None and not isinstance(self.data.X, Samples)
+        return levels[0] if levels and len(levels) == 1 and is_plain else None
 
     def check_plan(self, plan: Plan) -> None:
         if not isinstance(self.built_in, Total):

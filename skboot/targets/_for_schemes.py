@@ -53,6 +53,10 @@ class AnswersSchemes(TargetCore):
         """Whether some term has no bound as all the weights grow, like a total."""
         return False
 
+    def quantile_level(self) -> float | None:
+        """The level, if the target depends on one unweighted column's quantile alone."""
+        return None
+
     def _counts_as_copies(self, counts: Array) -> bool:
         """Whether these small counts, as weights, give the terms of repeated rows."""
         data = self.data

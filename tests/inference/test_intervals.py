@@ -126,9 +126,9 @@ def test_levels_nest_and_p_values_invert_the_interval(method, seed, alternative)
     assert (lower[1:] <= lower[:-1]).all()
     assert (upper[1:] >= upper[:-1]).all()
     for end in ends[1][np.isfinite(ends[1])]:
-        assert fit.p_values(null=end, alternative=alternative).item() == pytest.approx(
-            0.1, abs=0.002
-        )
+        p = fit.p_values(null=end, alternative=alternative).item()
+        # An end that was cut to the variance's range lies within the uncut interval.
+        assert p == pytest.approx(0.1, abs=0.002) or (end == 0 and p > 0.1)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import polars as pl
 from scipy import stats
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ridge
+from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ridge, RidgeCV
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
 
 import skboot
@@ -241,6 +242,22 @@ def fixed_effects(p):
     return fit.fit(np.c_[X, np.eye(70)[level, 1:]], y, **by_row)
 
 
+def in_buckets(model, p):
+    """Each row appears nine times, which makes enough units for a hundred buckets."""
+    X, y = np.tile(plain(p.X), (9, 1)), np.tile(plain(p.y).ravel(), 9)
+    weights = None if p.weights is None else np.tile(plain(p.weights).ravel(), 9)
+    fit = skboot.BootstrapVariance(model, scheme=schemes.Independent(100), **p.seeded)
+    return fit.fit(X, y, sample_weight=weights)
+
+
+def streamed(model, p):
+    table = pl.DataFrame(plain(p.X)).with_columns(y=plain(p.y).ravel())
+    if p.weights is not None:
+        table = table.with_columns(w=plain(p.weights).ravel())
+    fit = skboot.BootstrapVariance(model, **p.seeded)
+    return fit.fit(table.lazy(), "y", sample_weight=None if p.weights is None else "w")
+
+
 def combined(p):
     fits = {"ridge": (Ridge(), p.X, p.y), "square": (mean_square, p.y)}
     return skboot.combine(
@@ -435,13 +452,30 @@ ENTRIES = [
         ]
     ),
     Entry("BootstrapVariance: fixed effects", fixed_effects, ALL, fixed_estimate=False),
+    *(
+        Entry(
+            f"BootstrapVariance: {call.__name__}, {model}",
+            partial(call, model),
+            ("weights", *COMPUTED),
+        )
+        for call in (in_buckets, streamed)
+        for model in ("mean", Ridge())
+    ),
+    of_model("BootstrapVariance: RidgeCV", bootstrap, RidgeCV(), ("groups", *COMPUTED)),
+    Entry(
+        "Exhaustive: median",
+        lambda p: bootstrap(
+            "median", scheme=schemes.Exhaustive(), **p.options | {"n_resamples": "auto"}
+        ).fit(p.y),
+        COMPUTED,
+    ),
     Entry("combine", combined, ALL),
     Entry("summary_table", tabled, ALL, fixed_estimate=False),
     Entry("Distribution", lambda p: skboot.Distribution.from_replicates([0, 1, 2], p.X)),
 ]
 TAKE_NO_DATA = {
     *("Summary", "Comparison"),  # The results that the laws read.
-    *("p_value_range", "required_resamples", "gray_code"),
+    *("p_value_range", "required_resamples", "variance_cv", "gray_code"),
     *skboot.datasets.__all__,
     *skboot.exceptions.__all__,
     *skboot.plots.__all__,
