@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pytest
 import xarray as xr
 from helpers import drawn_rows
 from hypothesis import HealthCheck, Phase, assume, given, settings
@@ -140,6 +141,7 @@ def assert_like_loop(fit, model, X, y, resamples, read, **arguments):
     assert_allclose(fit.replicates_, loop, rtol=1e-6, atol=1e-8)
 
 
+@pytest.mark.slow
 @generated
 @given(pipelines(), st.integers(0, 99))
 def test_a_pipelines_predictions_are_those_of_a_loop(model, seed):
@@ -154,6 +156,7 @@ def test_a_pipelines_predictions_are_those_of_a_loop(model, seed):
     assert_like_loop(fit, model, X, y, drawn_rows(N, B, seed), read)
 
 
+@pytest.mark.slow
 @settings(generated, max_examples=generated.max_examples // 3)
 @given(
     pipelines([linear_model.Ridge()]),
@@ -222,6 +225,7 @@ CONTAINERS = {
 }
 
 
+@pytest.mark.slow
 @settings(generated, max_examples=5 * generated.max_examples)
 @given(st.sampled_from(sorted(CONTAINERS)), VALUES)
 def test_the_estimate_is_the_function_of_the_users_own_object(kind, values):

@@ -16,6 +16,7 @@ def script(name):
     return runpy.run_path(str(Path(__file__).parents[1] / "examples" / "papers" / name))
 
 
+@pytest.mark.slow
 def test_truncation_has_the_least_error_in_each_of_shaos_rows():
     table = script("shao.py")["table"](n_samples=100)
     rmse = table.pivot(index=["population", "g"], columns="rule", values="rmse")
@@ -25,6 +26,7 @@ def test_truncation_has_the_least_error_in_each_of_shaos_rows():
     )
 
 
+@pytest.mark.slow
 def test_booth_and_sarkars_law_school_experiment():
     functions = script("booth_sarkar.py")
     assert functions["table"]().iloc[0, 1:3].tolist() == [769, 1576]
@@ -36,6 +38,7 @@ def test_booth_and_sarkars_law_school_experiment():
         )
 
 
+@pytest.mark.slow
 def test_the_thesis_follows_theory():
     functions = script("cortes_colon.py")
     grid = functions["mean_grid"](n_samples=100)
@@ -51,12 +54,14 @@ def test_the_thesis_follows_theory():
     assert_allclose(functions["regression"](60), 3, atol=4 * (6 / 60) ** 0.5)
 
 
+@pytest.mark.slow
 def test_the_bagged_median_of_laplace_data_beats_the_bagged_mean():
     table = script("cortes_colon.py")["bagged_laplace"](400)
     assert (abs(table["bagged_mse"] - [0.102, 0.065]) < 4 * table["bagged_mse_error"]).all()
     assert table["bagged_mse"].is_monotonic_decreasing
 
 
+@pytest.mark.slow
 def test_the_chapters_examples():
     functions = script("chapter.py")
     cdf = functions["exponential_cdf"](20_000)["exact"]

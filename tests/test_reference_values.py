@@ -56,6 +56,7 @@ def test_diabetes_and_grunfeld_jackknives(engine):
     assert_allclose(jackknife.fit(X, y, groups=firm).std_error_, expected, rtol=5e-5)
 
 
+@pytest.mark.slow
 def test_grunfeld_cluster_schemes():
     X, y, firm = grunfeld_firms()
     pairs = BootstrapVariance(LinearRegression(), **MANY).fit(X, y, groups=firm)

@@ -8,6 +8,7 @@ from skboot import BootstrapVariance, JackknifeSE
 from skboot.simulation import simulate
 
 
+@pytest.mark.slow
 def test_bagged_mse_of_an_exponential_mean_follows_theory():
     estimators = [BootstrapVariance(interval="normal"), JackknifeSE()]
     table = simulate(

@@ -30,6 +30,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_cluster_gives_the_serial_replicates_and_gets_the_data_once(client, tmp_path):
     X, y = regression(5000)
     for model, count in [(Lasso(0.01), 64), (Ridge(), 500)]:
@@ -66,6 +67,7 @@ def test_cluster_gives_the_serial_replicates_and_gets_the_data_once(client, tmp_
     assert all(len(path.read_text()) <= 2 for path in logs)
 
 
+@pytest.mark.slow
 def test_losing_a_worker_gives_the_same_replicates_or_a_clear_error(client, tmp_path):
     parent, flag = os.getpid(), tmp_path / "died"
 
@@ -89,6 +91,7 @@ def test_losing_a_worker_gives_the_same_replicates_or_a_clear_error(client, tmp_
     assert flag.exists()
 
 
+@pytest.mark.slow
 def test_a_lazy_table_gives_the_same_numbers_though_a_worker_is_lost(client, tmp_path):
     X, y = regression(5000)
     table = dd.from_pandas(pd.DataFrame(X).add_prefix("x").assign(y=y), npartitions=8)

@@ -33,6 +33,7 @@ def make(kind, model, count=40, **options):
     return kind(model, random_state=3, **size, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("backend", ["loky", "threading"])
 def test_unseeded_forest_gives_the_serial_replicates(kind, backend):
@@ -161,6 +162,7 @@ def test_progress_bar_shows_only_when_wanted(capsys):
     assert "300/300" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="It sends SIGINT.")
 @pytest.mark.parametrize(
     "job",

@@ -179,6 +179,7 @@ def test_restrictions_guard_against_other_data():
             call()
 
 
+@pytest.mark.slow
 def test_the_wild_cluster_test_keeps_its_level():
     rng, groups, rejected = np.random.default_rng(0), np.arange(100) // 10, []
     for _ in range(400):

@@ -149,6 +149,7 @@ def test_intervals_widen_as_the_noise_does(errors):
     assert_allclose(fit.std_error_, np.sqrt(sandwich), rtol=0.12)
 
 
+@pytest.mark.slow
 def test_a_regressor_can_model_the_noise_and_constant_noise_stays_constant():
     X, mean, _ = fanning()
     sd, options = 0.2 + 1.8 * mean, {"n_resamples": 200, "random_state": 0}

@@ -112,6 +112,7 @@ def test_any_target_and_scheme_keeps_its_first_replicates(fit, data):
     assert len(first) >= 1000
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skboot.exceptions.ReliabilityWarning")
 def test_workers_enter_their_refits_and_kept_models_stay():
     def extended(n_jobs):

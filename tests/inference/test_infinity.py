@@ -151,6 +151,7 @@ def test_a_level_of_mostly_zeros_is_separated_in_any_model_of_counts(kind):
     assert np.isfinite(fit.conf_int().iloc[0]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skboot.exceptions.SkbootWarning")
 def test_separation_leaves_what_is_bounded_within_its_bounds():
     def read(model):
@@ -177,6 +178,7 @@ def test_a_quantile_next_to_infinity_is_that_of_numpys_median():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_statsmodels_keeps_the_side_of_a_separated_slope():
     x, y = np.arange(12.0), np.array([0, 0, 0, 0, 0, 1, 0, 1, 1, 1, 1, 1])

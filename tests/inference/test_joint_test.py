@@ -99,6 +99,7 @@ def test_all_the_comparisons_of_an_experiment_give_an_analysis_of_variance():
     assert result.joint_test([{"0": 1, "1": -1}, {"0": 1, "2": -1}]).pvalue > 0
 
 
+@pytest.mark.slow
 def test_the_level_holds_with_twenty_clusters():
     rng, groups, rejected = np.random.default_rng(), np.arange(200) // 10, []
     for _ in range(400):

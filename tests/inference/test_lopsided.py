@@ -135,6 +135,7 @@ def test_a_smooth_function_is_not_taken_for_a_kink(smooth):
         assert not warns_of_kink(lambda: bootstrap(smooth, 100).fit(X))  # noqa: B023
 
 
+@pytest.mark.slow
 def test_r_squared_is_covered():
     rng, holds = np.random.default_rng(), []
     for _ in range(200):

@@ -45,6 +45,7 @@ def test_they_are_those_of_simultaneous_differences_in_a_plain_loop():
         assert found.iloc[j].tolist() == right
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simultaneous", [False, True])
 def test_exact_ties_among_few_items_are_covered(simultaneous):
     rng, holds = np.random.default_rng(), []

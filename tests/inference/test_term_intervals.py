@@ -225,6 +225,7 @@ def test_nor_whether_standard_errors_of_zero_are_too_many(n_resamples):
     assert len({fit.fit(x).interval_ for fit in fits}) == 1
 
 
+@pytest.mark.slow
 def test_nor_whether_a_cross_validated_share_has_few_errors():
     settings = {"n_repeats": 1, "n_resamples": 200}
     X, y = separable()

@@ -77,6 +77,7 @@ def test_booth_and_sarkars_figures():
         required_resamples(10)
 
 
+@pytest.mark.slow
 def test_auto_puts_the_law_variance_within_a_tenth():
     law = load_law_school().to_numpy()
     fits = [BootstrapVariance("corr", random_state=seed).fit(law) for seed in range(200)]
@@ -152,6 +153,7 @@ def test_unequal_variances_are_warned_of_under_iid_errors(column):
     assert not wild.distribution_._inference.description.notes
 
 
+@pytest.mark.slow
 def test_ordinary_data_raise_no_alarm():
     with warnings.catch_warnings(record=True, action="always") as caught:
         for seed in range(25):

@@ -26,6 +26,7 @@ def frozen(model=LINE, **options):
     return BootstrapImportance(FrozenEstimator(model), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scoring", [None, "roc_auc", lambda m, X, y: m.score(X, y)])
 def test_a_frozen_models_importances_are_scikit_learns(scoring):
     forest = RandomForestClassifier(5, max_depth=4, random_state=0).fit(
@@ -41,6 +42,7 @@ def test_a_frozen_models_importances_are_scikit_learns(scoring):
     assert "only the rows given are resampled" in str(fit.summary())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["auto", "refit"])
 def test_its_standard_error_counts_the_rows_that_lend_their_values(engine):
     """With many shuffles, the fall is 2 b^2 var(x) + 2 b cov(x, residual)."""
@@ -52,6 +54,7 @@ def test_its_standard_error_counts_the_rows_that_lend_their_values(engine):
     assert_allclose(fit.std_error_, by_row.sem(), rtol=3 / (2 * count) ** 0.5 + 0.05)
 
 
+@pytest.mark.slow
 def test_rows_lend_their_values_as_far_as_they_count():
     weights = np.where(X.a.abs() < 0.5, 4, 1) * (np.arange(N) % 7 > 0)
     copies = np.repeat(np.arange(N), weights)

@@ -53,6 +53,7 @@ def test_what_a_tree_memorizes_is_not_important():
     assert (fit.conf_int().lower > 0).to_dict() == {"noise": False, "strong": True}
 
 
+@pytest.mark.slow
 def test_statsmodels_and_any_scorer_give_the_same():
     X, y = table(90)
     own = BootstrapImportance(encoded(LinearRegression()), scoring=MSE, **QUICK).fit(X, y)

@@ -108,6 +108,7 @@ def test_least_squares(scheme, seed, alpha, intercept, weighted, outputs):
     agree(wrapper, "least_squares", X * [1, 10, 0.1][: X.shape[1]] + 2, y, **arguments)
 
 
+@pytest.mark.slow
 @seeded
 @given(seeds, st.sampled_from(list(SCHEMES)), st.booleans(), st.booleans())
 def test_scaler_and_ridge(seed, scheme, centre, scale):
@@ -117,6 +118,7 @@ def test_scaler_and_ridge(seed, scheme, centre, scale):
     agree(wrapper, "least_squares", X * [5, 0.2] + 3, y, **arguments)
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=40)
 @given(seeds, st.sampled_from(list(ROW_SCHEMES)), st.integers(0, 3), st.integers(0, 2))
 def test_logistic_and_poisson(seed, scheme, which, extra):
@@ -163,6 +165,7 @@ BUILT_INS = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=250)
 @given(
     seeds,
@@ -314,6 +317,7 @@ def test_metrics_of_several_classes_and_other_losses(metric, seed, weighted, rar
         assert calls.call_count == 2  # Those that check the kernel.
 
 
+@pytest.mark.slow
 def test_a_large_confusion_matrix_is_drawn_by_its_cells():
     rng = np.random.default_rng(0)
     y = rng.integers(3, size=4200)

@@ -143,6 +143,7 @@ def test_a_column_that_is_constant_within_the_levels_has_no_estimate():
     )
 
 
+@pytest.mark.slow
 def test_a_treatment_of_few_firms_keeps_its_degrees_of_freedom(monkeypatch):
     table = PANEL.assign(treated=1.0 * ((PANEL.firm < 5) & (PANEL.year > 4)))
     wrapper = BootstrapVariance(

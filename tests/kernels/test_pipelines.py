@@ -154,6 +154,7 @@ wrappers = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @generated
 @given(preprocessing, lasts, designs, wrappers, st.booleans(), seeds)
 def test_generated_pipelines(steps, last, name, wrapper, rare, seed):
@@ -165,6 +166,7 @@ def test_generated_pipelines(steps, last, name, wrapper, rare, seed):
     agree(wrapper, X, response(last, signal), **design(name, len(X), seed))
 
 
+@pytest.mark.slow
 @settings(generated, max_examples=generated.max_examples // 5)
 @given(preprocessing, lasts, designs, st.booleans(), seeds)
 def test_statistics_of_generated_pipelines(steps, last, name, rare, seed):
@@ -212,6 +214,7 @@ searched = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(generated, max_examples=generated.max_examples // 5)
 @given(searched, splitters, st.booleans(), designs, seeds)
 def test_searches(searched, cv, outside, name, seed):
@@ -233,6 +236,7 @@ def test_searches(searched, cv, outside, name, seed):
     )
 
 
+@pytest.mark.slow
 @settings(generated, max_examples=generated.max_examples // 5)
 @given(st.booleans(), st.booleans(), splitters, designs, seeds)
 def test_paths_of_penalties(mixed, listed, cv, name, seed):
@@ -275,6 +279,7 @@ def refits(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drop", [None, "first"])
 @pytest.mark.parametrize("last", [LinearRegression(), Ridge(), LogisticRegression(**EXACT)])
 def test_a_resample_that_lacks_a_level_is_not_refitted(last, drop, refits):
@@ -286,6 +291,7 @@ def test_a_resample_that_lacks_a_level_is_not_refitted(last, drop, refits):
     agree(wrapper, X, y)
 
 
+@pytest.mark.slow
 def test_steps_of_every_arrangement():
     X, y = table(1)
     frozen = FrozenEstimator(PCA(1).fit(X[["b", "size"]]))
@@ -368,6 +374,7 @@ def test_a_wide_model_on_many_rows():
     agree(few(LogisticRegression(**EXACT), n_resamples=3), X, y, atol=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rows", "weights"])
 def test_a_logistic_model_whose_counts_are_read_in_several_pieces(name):
     rng = np.random.default_rng(0)
@@ -418,6 +425,7 @@ def test_a_statistic_never_reads_what_only_the_full_fit_learned(statistic):
     agree(wrapper, X[["b", "size"]], y, engines, groups=np.arange(120) ** 2 // 700)
 
 
+@pytest.mark.slow
 def test_a_statistic_reads_a_search(refits):
     def statistic(search):
         chosen = search.best_estimator_[-1]

@@ -25,6 +25,7 @@ def both_engines(model, y, statistic="best_index_", **arguments):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", [(0, 1), (1, 2), (-1, 1)])
 @pytest.mark.parametrize("scoring", ["average_precision", "f1", "roc_auc"])
 def test_the_positive_class_is_the_scorers(labels, scoring):
@@ -53,6 +54,7 @@ def test_weights_reach_the_score_only_if_they_do_in_the_search(
     assert_array_equal(fast.replicates_, slow.replicates_)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Scoring failed", "ignore:One or more")
 def test_a_fold_that_lacks_a_class_is_scored_as_the_search_scores_it():
     y = np.where(signal >= np.sort(signal)[-4], 2, label)

@@ -110,6 +110,7 @@ def test_tweedie_models_match_their_refits(model, y, arguments):
     assert assert_like_refits(model, X, y, within=0.002, **arguments).engine_ == "glm"
 
 
+@pytest.mark.slow
 def test_a_search_over_a_gamma_model_matches_its_refits():
     grid = {"alpha": [0.001, 3.0]}
     search = GridSearchCV(GammaRegressor(**TIGHT), grid, scoring="neg_mean_absolute_error")
@@ -172,6 +173,7 @@ ALPHAS = np.logspace(0, 3, 7)
 NOISY = SIGNAL + 2 * rng.normal(size=N)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "y", "arguments"),
     [
@@ -222,6 +224,7 @@ def test_effects_are_computed_in_batches_and_match_refits(name, statistic, monke
     assert_like_refits(model, *data, within=0.01, options={"statistic": statistic})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_an_effect_of_a_level_that_a_resample_lacks_is_missing():
     table = pd.DataFrame({"x": X[:, 0], "level": ["a", "b"] * 199 + ["c"] * 2})

@@ -129,6 +129,7 @@ def test_one_stray_stop_of_an_iterative_solver_is_excused_by_a_third_fit(monkeyp
     assert (result.engine_, len(fits)) == ("glm", 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("grid", "engine"), [([10, 20, 40], "glm"), ([1e-6, 1e-5, 10], "refit")]
 )

@@ -92,6 +92,7 @@ def test_folds_that_overlap_are_refused():
         backtest(Ridge(), X, Y, cv=folds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "peer", "response", "scoring"),
     [

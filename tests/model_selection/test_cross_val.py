@@ -169,6 +169,7 @@ def test_a_halving_search_over_trees_gives_each_candidate_the_most():
     assert table.estimate.max() >= search.best_score_ - 1e-12
 
 
+@pytest.mark.slow
 def test_each_fold_may_number_its_clusters_in_its_own_way():
     y = np.random.default_rng(0).integers(3, size=90)
     X, scoring = (normal(90) + 30 * y)[:, None], "adjusted_rand_score"

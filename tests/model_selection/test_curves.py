@@ -41,6 +41,7 @@ def test_each_curve_is_scikit_learns_on_the_same_rows():
         assert_allclose(calibration.replicates[i], calibration_curve(*own, n_bins=10)[0])
 
 
+@pytest.mark.slow
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(st.sampled_from(KINDS), st.sampled_from([0, 1, 9]), st.booleans(), st.booleans())
 def test_the_kernel_equals_refitting(kind, digits, weighted, clustered):

@@ -55,6 +55,7 @@ def test_importances_by_auc_do_not_feel_it_either():
     assert_allclose(heavy.std_error_, light.std_error_, 0.25)
 
 
+@pytest.mark.slow
 def test_a_scorer_that_reads_the_models_attributes_still_pools_its_predictions():
     def penalized(model, X, y):
         return metrics.r2_score(y, model.predict(X)) - 0.01 * np.count_nonzero(

@@ -205,6 +205,7 @@ def test_a_subgroups_clusters_need_not_be_the_first():
     assert_allclose(found.estimate[:3], each)
 
 
+@pytest.mark.slow
 def test_a_share_of_few_clusters_stays_between_0_and_1():
     y, groups = np.arange(120) % 2, np.arange(120) // 12
     guess = np.where(np.isin(np.arange(120), [*range(9), 20, 33, 50, 71, 90]), 1 - y, y)

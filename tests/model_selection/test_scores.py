@@ -117,6 +117,7 @@ def test_auc_interval_agrees_with_delong():
     )
 
 
+@pytest.mark.slow
 def test_paired_intervals_of_equally_good_models_cover_zero():
     rng, y, covered = np.random.default_rng(0), np.arange(150) % 2, []
     for _ in range(300):

@@ -48,6 +48,7 @@ class Guesser(ClassifierMixin, BaseEstimator):
         return (X[:, self.column] > 0) * 1
 
 
+@pytest.mark.slow
 def test_on_noise_the_best_score_flatters_and_the_corrected_one_does_not():
     best, corrected, y = [], [], np.arange(100) % 2
     for seed in range(12):

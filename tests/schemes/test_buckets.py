@@ -60,6 +60,7 @@ def test_sorted_values_far_from_zero_get_the_textbook_standard_error(statistic):
     assert fit.std_error_[0] == pytest.approx(expected, rel=error_of_std_errors(8000, 4000))
 
 
+@pytest.mark.slow
 def test_clusters_stay_whole_in_their_buckets():
     rng = np.random.default_rng(0)
     user = rng.integers(250_000, size=750_000)

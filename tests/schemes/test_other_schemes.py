@@ -95,6 +95,7 @@ def test_exhaustive_over_clusters_and_samples():
     )
 
 
+@pytest.mark.slow
 def test_exhaustive_law_school():
     fit = BootstrapVariance("corr", scheme=Exhaustive()).fit(load_law_school())
     assert fit.n_resamples_ == 77_558_760
@@ -114,6 +115,7 @@ def test_binned_means_have_their_exact_covariance():
         fit.distribution_.contrast([1, -1])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skboot.exceptions.ReliabilityWarning")
 def test_m_out_of_n_covers_a_uniform_maximum_where_the_bootstrap_never_does():
     estimators = {

@@ -36,6 +36,7 @@ def test_a_search_inside_scores_random_labels_at_chance():
         assert abs(fit.replicates_.mean() - 0.5) < 0.1
 
 
+@pytest.mark.slow
 def test_lasso_cv_keeps_few_noise_columns():
     X, y = normal(2000).reshape(100, 20), normal(100, 1)
     model = LassoCV(cv=KFold(5, shuffle=True), eps=0.02)

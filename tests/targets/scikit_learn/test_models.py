@@ -182,6 +182,7 @@ def test_a_selector_inside_a_column_transformer():
     assert frequency["remainder__x3"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["auto", "refit"])
 def test_separated_resamples_are_found_and_reported_once(engine):
     x, y = np.arange(1.0, 9), np.array([0, 0, 0, 1, 0, 1, 1, 1])
@@ -195,6 +196,7 @@ def test_separated_resamples_are_found_and_reported_once(engine):
     assert fit.n_failed_ == separated.sum()
 
 
+@pytest.mark.slow
 def test_a_separated_dummy_costs_only_its_own_term():
     X, y = classification(80, 1)
     X, y[:4] = np.c_[X, np.arange(80) < 4], [1, 1, 1, 0]
@@ -379,6 +381,7 @@ def test_weights_and_fit_parameters_reach_a_search_and_its_pipeline(routing):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_every_model_with_parameters_gives_a_table_or_our_own_error():
     X, y = regression(40, 2)

@@ -269,6 +269,7 @@ def test_clusters_stay_whole_in_a_search_inside_a_search():
     assert (fit.replicates_ == 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [True, False])
 def test_a_threshold_tuned_on_a_share_of_the_rows(refit):
     X, y = classification()

@@ -52,6 +52,7 @@ def test_weights_named_by_their_step_are_the_weights(wrapper):
         wrapper.fit(X, y, sample_weight=weights, ridge__sample_weight=weights)
 
 
+@pytest.mark.slow
 def test_weights_under_an_alias_are_the_weights(routing):
     fit = BootstrapVariance(
         scaled_ridge(False, "mass"), statistic=PartialDependence(0, [1]), **SEEDED

@@ -187,6 +187,7 @@ def test_a_clustered_covariance_without_groups_is_warned_of():
     assert not JackknifeSE(result).fit(groups=site).summary().notes
 
 
+@pytest.mark.slow
 def test_inner_block_resamples_give_the_serial_result_in_workers():
     X, y = regression(40, 1)
     result = sm.GLM(y, sm.add_constant(X)).fit()

@@ -71,6 +71,7 @@ def test_a_statistic_that_writes_over_the_parameters_gets_a_copy():
     assert_allclose(result.params, plain.estimate_)
 
 
+@pytest.mark.slow
 def test_a_column_that_is_constant_within_a_hazard_models_strata_is_missing():
     rng = np.random.default_rng(0)
     x, centre = rng.normal(size=90), np.arange(90) % 3
