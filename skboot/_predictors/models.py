@@ -24,6 +24,7 @@ from scipy import sparse
 from sklearn.base import is_classifier
 
 from .._checks import Array
+from .._data.arguments import misalignment_notes
 from .._data.containers import n_rows, take_rows
 from .._data.dataset import Data
 from .._data.numbers import as_floats, column_names
@@ -35,7 +36,7 @@ from ..targets import is_statsmodels
 from ..targets.scikit_learn._input import offsets_of
 from ..targets.scikit_learn._structure import fitted_parts, transform, unwrap
 from ..targets.statsmodels._builder import OF_CLASSES, is_known
-from ..targets.statsmodels._input import family_of, row_weights
+from ..targets.statsmodels._input import family_of, order_notes, row_weights, used_rows
 from .formula import FormulaFrame
 
 TRIAL_ROWS = 200
@@ -109,6 +110,12 @@ class Inspected:
     def missing_codes(self, table: InputTable, j: int) -> list[float]:
         """The numbers in this column that the model takes for missing values."""
         return []
+
+    def row_labels(self, name: str, labels: Any) -> tuple[Any, tuple[Note, ...]]:
+        """An argument's labels of the model's rows, and a note if those are shuffled."""
+        return labels, misalignment_notes(
+            getattr(self.data.X, "index", None), {name: labels}
+        )
 
     def uses(self, table: InputTable, j: int) -> bool:
         """Whether the column reaches the model: moving its values changes the design."""
@@ -304,6 +311,10 @@ class _Statsmodels(Inspected):
             self.of_shares = True
             self.quantity = "probability"
             self.outputs = [str(label) for label in classes]
+
+    def row_labels(self, name: str, labels: Any) -> tuple[Any, tuple[Note, ...]]:
+        model = self.fitted.model
+        return used_rows(model, labels), order_notes(model, {name: labels})
 
     def inputs(self, user: str) -> InputTable:
         if self.formula is None:

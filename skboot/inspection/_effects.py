@@ -22,7 +22,7 @@ import pandas as pd
 from scipy.stats.mstats import mquantiles
 
 from .._checks import Array, check_integer, is_integer, listing, unknown_name
-from .._data.arguments import misalignment_notes, subgroup_codes
+from .._data.arguments import subgroup_codes
 from .._data.dataset import Data
 from .._data.numbers import check_numbers
 from .._data.tables import InputTable
@@ -112,12 +112,13 @@ class MarginalEffects(ModelStatistic):
             raise ValueError("No column that varies reaches the model. Check features.")
         names = by_output(model.outputs, labels)
         shown = Presentation(f"marginal effects on the {model.quantity}")
-        subgroups, notes = (
-            None,
-            misalignment_notes(getattr(data.X, "index", None), {"by": self.by}),
-        )
-        if self.by is not None:
-            subgroups, names, shown = _by_subgroup(table, self.by, names, shown)
+        subgroups, by, notes = None, self.by, tuple[Note, ...]()
+        if by is not None and np.ndim(by) > 0 and len(by) > len(table.names):
+            by, notes = model.row_labels("by", by)
+        elif by is not None:
+            by = table.frame.iloc[:, table.positions(by)]
+        if by is not None:
+            subgroups, names, shown = _by_subgroup(by, len(table.frame), names, shown)
         averages = AverageEffects(model, table, effects, subgroups)
         notes += averages.notes
         if stepwise_names:
@@ -204,13 +205,10 @@ class PartialDependence(ModelStatistic):
 
 
 def _by_subgroup(
-    table: InputTable, by: Any, names: Sequence[str], shown: Presentation
+    by: Any, n: int, names: Sequence[str], shown: Presentation
 ) -> tuple[Array, tuple[str, ...], Presentation]:
     """Each row's subgroup as a code, and the names and presentation of all the terms."""
-    n = len(table.frame)
-    has_labels = np.ndim(by) > 0 and len(by) > len(table.names)
-    columns = by if has_labels else table.frame.iloc[:, table.positions(by)]
-    codes, labels = subgroup_codes(columns, "by", n)
+    codes, labels = subgroup_codes(by, "by", n)
     check_subgroups(labels, n)
     differences = [f"{labels[i]} - {labels[j]}" for i, j in pairs_of(len(labels))]
     keys = [*product(names, labels), *product(names, differences)]

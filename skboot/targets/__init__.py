@@ -12,6 +12,7 @@ picks a target by what the user passed as the estimator:
 This package is internal: import public names from `skboot` and its listed modules.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ from .statsmodels._general import GeneralTarget
 from .statsmodels._input import (
     is_statsmodels,
     model_of,
+    order_notes,
     statsmodels_data,
     survey_weights,
     used_rows,
@@ -63,6 +65,8 @@ def with_design(
         return data
     weights = data.weights
     if is_statsmodels(estimator):
+        given = {"replicate_weights": replicate_weights, "population_size": population_size}
+        data = replace(data, notes=data.notes + order_notes(model_of(estimator), given))
         weights = survey_weights(data)
         replicate_weights = used_rows(model_of(estimator), replicate_weights)
         population_size = used_rows(model_of(estimator), population_size)

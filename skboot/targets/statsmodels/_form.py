@@ -17,6 +17,7 @@ from ..._forms.linear import LinearForm
 from ..._forms.losses import Logistic, LogTweedie, Loss, NegativeBinomial, OfFamily, Probit
 from ..._forms.model import Fits, ModelForm, Objective, coefficient_terms
 from ._builder import Builder
+from ._edges import domain_of
 from ._input import proportions, row_weights
 
 GLM_SLACK = 0.1
@@ -71,8 +72,7 @@ def _loss_of(label: str, settings: dict[str, Any]) -> Loss | None:
         return Logistic()
     if link == "Log" and name in (*_POWERS, "Tweedie"):
         return LogTweedie(family.var_power if name == "Tweedie" else _POWERS[name])
-    least = -np.inf if name == "Gaussian" else 0
-    return OfFamily(family, least, 1 if name == "Binomial" else np.inf)
+    return OfFamily(family, *domain_of(family))
 
 
 def _own_name(part: Any) -> str | None:

@@ -20,6 +20,7 @@ from ..._data.arguments import make_data, misalignment_notes
 from ..._data.clusters import one_clustering
 from ..._data.containers import is_pandas
 from ..._data.dataset import Data
+from ..._notes import Note
 from ..._process import quietly
 from .._estimable import TINY
 from ._builder import KNOWN, OF_CLASSES, is_known, row_arguments
@@ -112,14 +113,18 @@ def statsmodels_data(
             f"groups cuts through the {name}'s own groups, which must be drawn whole. "
             "Leave it out, or pass larger clusters."
         )
-    labels = {"groups": groups, "strata": strata}
-    notes = misalignment_notes(model.data.row_labels, labels) or misalignment_notes(
-        getattr(getattr(model.data, "frame", None), "index", None), labels
-    )
+    notes = order_notes(model, {"groups": groups, "strata": strata})
     if data.groups is None:
         data = replace(data, unit_labels=model.data.row_labels)
     return replace(
         data, row_params=row_params, params=dict(params or {}), notes=notes, counted=counted
+    )
+
+
+def order_notes(model: Any, arguments: Mapping[str, Any]) -> tuple[Note, ...]:
+    """A note for each pandas argument that has the model's rows in another order."""
+    return misalignment_notes(model.data.row_labels, arguments) or misalignment_notes(
+        getattr(getattr(model.data, "frame", None), "index", None), arguments
     )
 
 
@@ -210,7 +215,7 @@ def row_weights(data: Data) -> Array:
 def survey_weights(data: Data) -> Array:
     """The product of all kinds of weights of each row: (n,)."""
     mass = np.ones(data.n)
-    for name in ("freq_weights", "var_weights"):
+    for name in ("freq_weights", "var_weights", "weights"):
         mass = mass * data.row_params.get(name, 1)
     return mass if data.weights is None else mass * data.weights
 

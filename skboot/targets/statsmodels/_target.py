@@ -56,6 +56,7 @@ from ._builder import (
     term_names,
 )
 from ._covariance import CovarianceRows
+from ._edges import has_edges, is_sound
 from ._form import form_of, offset_of
 from ._input import (
     family_of,
@@ -137,6 +138,10 @@ class StatsmodelsTarget(BaseModelTarget):
         self.family = family_of(model)
         self.unreachable = unreachable_means(model)
         """Whether separation can drive a fitted mean to 0, and to 1."""
+        self.inside = None
+        """The full fit's parameters, if a GLM's link lets means leave their domain."""
+        if has_edges(model) and is_sound(self.fitted, row_weights(data)):
+            self.inside = flat_params(self.fitted)
         self._adopt(model)
         self.covariance = CovarianceRows(self.fitted, self.options, data)
         self.has_own_groups = self.label == "PHReg" and model.groups is not None
@@ -207,8 +212,8 @@ class StatsmodelsTarget(BaseModelTarget):
         problem = (
             "The statistic does not give the same value on a refit of all the rows. "
             "Refits use the design matrix, not the formula, and keep only HC "
-            "covariances: give predict() rows of the design, or pass a function that "
-            "fits the model."
+            "covariances: give predict() rows of the design and transform=False, or pass a "
+            "function that fits the model."
         )
         if self.label in GROUPED:
             problem += " A group's own effect has no bootstrap interval."
@@ -250,6 +255,11 @@ class StatsmodelsTarget(BaseModelTarget):
         elif design.deficient and not self.deficient:
             raise NoEstimate("A column is constant or collinear in the resample.")
         result = self._solved(self._model(data, columns), data, mass)
+        if self.inside is not None and not is_sound(result, mass):
+            raise NoEstimate(
+                "The GLM did not converge to means that its family allows. Use a link that "
+                "keeps them there, such as the logarithm."
+            )
         if self.label in OF_CLASSES and classes_are_separated(result):
             raise NoEstimate(
                 f"The {self.label} did not converge to finite coefficients: the predictors "
@@ -298,6 +308,12 @@ class StatsmodelsTarget(BaseModelTarget):
     def _solved(self, model: Any, data: Data, mass: Array) -> Any:
         """The result of fitting `model`, even if separation breaks its solver."""
         options = self.covariance.options_for(self.options, data)
+        if self.inside is not None and data.source is not None:
+            # From its usual start, the solver often ends beyond the edge of the domain.
+            predictor = data.X @ self.inside
+            options = options | {
+                "start_params": np.linalg.lstsq(model.exog, predictor, rcond=None)[0]
+            }
         if self.label == "MixedLM":
             return _by_either_optimizer(model, options)
         try:
