@@ -1,6 +1,7 @@
 """A dask DataFrame or a polars LazyFrame gives what its rows give in memory."""
 
 import pickle
+from decimal import Decimal
 from functools import partial
 
 import dask.dataframe as dd
@@ -12,23 +13,39 @@ import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn import metrics
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skboot import BlockBootstrap, BootstrapVariance, JackknifeSE, combine, compare_samples
-from skboot.exceptions import MissingTermWarning
+from skboot import (
+    BlockBootstrap,
+    BootstrapVariance,
+    JackknifeSE,
+    combine,
+    compare_samples,
+    summary_table,
+)
+from skboot.exceptions import MissingTermWarning, ReliabilityWarning
 from skboot.model_selection import bootstrap_curve, bootstrap_metric
 from skboot.schemes import Bayesian, Independent
 
-ENGINES = {
-    "dask": lambda frame, parts=3: dd.from_pandas(frame, npartitions=parts),
-    "polars": lambda frame: pl.from_pandas(frame).lazy(),
-}
 SEEDED = {"n_resamples": 1000, "random_state": 0}
 AGREEMENT = 4 * np.sqrt(1 / 1000 + 1 / 4000)
 """Four times the relative error between two runs of 1,000 resamples, one with buckets."""
+
+
+def polars_table(frame):
+    if not hasattr(pl.LazyFrame, "collect_batches"):
+        pytest.skip("This version of polars cannot stream.")
+    return pl.from_pandas(frame).lazy()
+
+
+ENGINES = {
+    "dask": lambda frame, parts=3: dd.from_pandas(frame, npartitions=parts),
+    "polars": polars_table,
+}
 
 
 @pytest.fixture(params=ENGINES)
@@ -187,11 +204,11 @@ def fitting(*arguments, kind=BootstrapVariance, **options):
         (partial(fitting(), groups="usr"), "usr"),
         (partial(fitting(), groups=["user", "w"]), "only one"),
         (partial(fitting(), sample_weight="a"), "negative weight"),
-        (fitting(), "'arm' holds text"),
+        (fitting(), "'arm' holds something other"),
         (lambda t: compare_samples(t, "arm", covariates="a"), "cannot honour covariates"),
         (lambda t: compare_samples(t, "w", groups="arm"), "in two arms"),
         (lambda t: compare_samples(t, "a", groups="arm"), "different labels"),
-        (lambda t: bootstrap_metric("y", t, "roc_auc"), "not known to be made"),
+        (lambda t: bootstrap_metric("y", t, "roc_auc"), "not known to be a mean"),
         (lambda t: bootstrap_metric(t, "y", "r2"), "would be y_true"),
         (lambda t: bootstrap_metric("y", t, "log_loss", by="arm"), "0s and 1s"),
         (lambda t: bootstrap_metric("y", t, "mean_gamma_deviance", by="arm"), "positive"),
@@ -203,7 +220,8 @@ def test_whatever_is_not_made_of_sums_is_refused_with_the_reason(lazy, call, mes
 
 
 @pytest.mark.parametrize(
-    ("column", "message"), [("a", "'a' holds 1 NaN"), ("user", "'user' has missing labels")]
+    ("column", "message"),
+    [("a", "'a' holds something other"), ("user", "'user' has missing labels")],
 )
 def test_a_gap_in_the_last_partition_is_refused(lazy, column, message):
     frame = visits(400)[["a", "user"]].astype("Float64")
@@ -228,3 +246,78 @@ def test_a_dask_frame_beside_arrays_is_loaded_as_one():
     fit = BootstrapVariance(Ridge(), **SEEDED)
     loaded = fit.fit(ENGINES["dask"](frame[["a"]]), frame.y.to_numpy()).replicates_
     assert_allclose(loaded, fit.fit(frame[["a"]], frame.y).replicates_)
+
+
+@pytest.mark.parametrize("rows_in_group", [1, 4])
+def test_a_share_without_events_is_bounded_by_the_units_and_not_the_buckets(
+    lazy, rows_in_group
+):
+    frame = pd.DataFrame({"event": 0, "user": np.arange(200_000) // rows_in_group})
+    groups = None if rows_in_group == 1 else "user"
+    table = lazy(frame if groups else frame[["event"]])
+    upper = BootstrapVariance(**SEEDED).fit(table, groups=groups).conf_int()["upper"]
+    assert_allclose(upper, stats.beta.ppf(0.975, 1, 200_000 / rows_in_group), rtol=0.1)
+
+
+def test_an_arm_without_events_differs_from_one_with_some(lazy):
+    rows = np.arange(400_000)
+    frame = pd.DataFrame({"event": 1 * ((rows < 80) & (rows % 2 == 0)), "arm": rows % 2})
+    loaded = compare_samples(frame.event, frame.arm, **SEEDED).conf_int()
+    streamed = compare_samples(lazy(frame), "arm", **SEEDED).conf_int()
+    assert_allclose(streamed, loaded, rtol=0.1)
+
+
+def test_the_log_loss_of_single_precision_is_clipped_as_by_scikit_learn(lazy):
+    frame = pd.DataFrame({"y": [0, 1] * 500, "p": np.float32([1.0] + [0.5] * 999)})
+    result = bootstrap_metric("y", lazy(frame), "log_loss", **SEEDED)
+    assert_allclose(result.estimate, metrics.log_loss(frame.y, frame.p), rtol=1e-6)
+
+
+def test_a_count_of_hits_is_refused(lazy):
+    table = lazy(pd.DataFrame({"y": [0, 1] * 50, "p": [0, 0, 1, 1] * 25}))
+    with pytest.raises(ValueError, match="not known to be a mean"):
+        bootstrap_metric("y", table, partial(metrics.accuracy_score, normalize=False))
+
+
+@pytest.mark.parametrize(
+    "label", [lambda k: Decimal(10**18 + k), lambda k: pd.Timestamp(10**18 + k)]
+)
+def test_ids_that_differ_only_in_their_last_digits_are_different_groups(lazy, label):
+    frame = visits(4000)[["a", "user"]]
+    loaded = BootstrapVariance(**SEEDED).fit(frame[["a"]], groups=frame.user)
+    table = frame.assign(user=[label(int(k)) for k in frame.user])
+    streamed = BootstrapVariance(**SEEDED).fit(lazy(table), groups="user")
+    assert_allclose(streamed.std_error_, loaded.std_error_, rtol=AGREEMENT)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.UndefinedMetricWarning")
+@pytest.mark.filterwarnings("ignore::skboot.exceptions.SkbootWarning")
+def test_labels_without_weight_are_not_lost(lazy):
+    frame = pd.DataFrame({"y": [0, 1, 2] * 100, "p": [0, 1, 2] * 100, "w": [1, 1, 0] * 100})
+    result = bootstrap_metric("y", lazy(frame), "f1_macro", sample_weight="w", **SEEDED)
+    assert_allclose(result.estimate, 2 / 3)
+    with pytest.raises(ValueError, match="Every sample_weight in the arm '2' is zero"):
+        compare_samples(lazy(frame), "y", sample_weight="w")
+
+
+def test_a_tally_gets_its_warning(lazy):
+    tally = {"x": [0, 1, 0, 1] * 5, "arm": [0, 0, 1, 1] * 5, "w": [900, 100, 850, 150] * 5}
+    with pytest.warns(ReliabilityWarning, match="count"):
+        compare_samples(lazy(pd.DataFrame(tally)), "arm", sample_weight="w", **SEEDED)
+
+
+def test_a_dask_series_is_a_table_of_one_column():
+    frame = visits(2000)
+    fit = BootstrapVariance(**SEEDED).fit(ENGINES["dask"](frame).a)
+    assert_allclose(fit.estimate_, frame.a.mean())
+
+
+def test_a_struct_is_refused_as_groups():
+    table = polars_table(visits(100)).select("a", pair=pl.struct("user", "w"))
+    with pytest.raises(ValueError, match="Struct, which cannot be a label"):
+        BootstrapVariance().fit(table, groups="pair")
+
+
+def test_a_table_of_results_counts_the_tables_own_rows(lazy):
+    fit = BootstrapVariance(**SEEDED).fit(lazy(visits()[["a"]]))
+    assert summary_table({"a": fit}).to_frame().loc["n", ""].item() == 12_000

@@ -22,6 +22,20 @@ from .._notes import Note
 from .containers import Samples, n_rows, take_rows
 
 
+@dataclass(frozen=True, eq=False)
+class ReducedTable:
+    """What is known of a lazy table besides the sums, which some rows stand in for."""
+
+    description: str
+    n_rows: int
+    unit_weights: Array
+    """For each row that stands in, the typical weight of one of the table's units: (n,)."""
+    keeps_patterns: bool
+    """Whether the units are rows, and those that stand in have the same combinations of
+    labels, or of 0s and 1s, with the same weights."""
+    has_whole_weights: bool
+
+
 @dataclass(slots=True)
 class Data:
     """A data set, or one resample of it. Treated as immutable."""
@@ -63,8 +77,8 @@ class Data:
     """In the original data, a survey's replicate weights over the full ones: (R, n)."""
     sampled_shares: Array | None = None
     """In the original data, the share of each row's stratum that was sampled: (n,)."""
-    stands_for: str | None = None
-    """In the original data, the lazy table whose sums these rows have, in words."""
+    stands_for: ReducedTable | None = None
+    """In the original data, the lazy table whose sums these rows have."""
 
     @property
     def n(self) -> int:

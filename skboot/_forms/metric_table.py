@@ -87,7 +87,7 @@ class KnownMetric:
         return self.range
 
 
-def _log_loss(y: Array, p: Array) -> Array:
+def log_loss_of_rows(y: Array, p: Array) -> Array:
     """With more than two classes, p is the probability of each row's own."""
     if not (np.ptp(y) > 1 and len(np.unique(y)) > 2):
         p = np.where(y == y.max(), p, 1 - p)
@@ -150,7 +150,7 @@ LOG_LOSS = KnownMetric(
     Kind.MEAN_LOSS,
     NON_NEGATIVE,
     response="probability",
-    loss=_log_loss,
+    loss=log_loss_of_rows,
     names_classes="labels",
 )
 CONFUSION_MATRIX = KnownMetric(range=NON_NEGATIVE)

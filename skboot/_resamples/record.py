@@ -56,7 +56,7 @@ class DrawRecord:
         if data.replicate_factors is not None:
             design.append(plan.jackknife_factors)
         return cls(
-            data.n,
+            data.stands_for.n_rows if data.stands_for else data.n,
             count,
             seed if is_random else None,
             fingerprint(None if plan.exact else chunks),

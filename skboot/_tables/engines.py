@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
+from decimal import Decimal
 from functools import partial, reduce
 from typing import Any, NamedTuple, TypeVar
 
@@ -46,14 +47,32 @@ class Partition:
     def numbers(self, name: Hashable) -> Array:
         """A column as finite floats, (n,), or an error that names it."""
         values = self.frame[name].to_numpy()
-        return check_numbers(values, f"The column {name!r}", "a lazy table")[:, 0]
+        try:
+            return check_numbers(values, f"The column {name!r}", "a lazy table")[:, 0]
+        except ValueError:
+            # Its message counts the rows of one partition, and advises on pandas.
+            raise ValueError(
+                f"The column {name!r} holds something other than finite numbers, such as "
+                "text, nulls or NaN. Every column that no argument names is used. Filter "
+                "or fill those rows, select other columns, or pass an id's name as groups."
+            ) from None
 
     def labels(self, name: Hashable) -> Array:
         """A column of labels, (n,), of which none is missing."""
-        values = self.frame[name].to_numpy()
+        values = self._label_array(name)
         if values.dtype.kind not in "biu" and pd.isna(values).any():
             raise _missing_label(name)
+        if values.dtype == object and isinstance(values[0], Decimal):
+            return values.astype(str)  # As floats, long ids would be merged.
         return unboxed(values)
+
+    def _label_array(self, name: Hashable) -> Array:
+        return self.frame[name].to_numpy()
+
+    def precision(self, name: Hashable) -> type[np.floating[Any]]:
+        """The type of float that a column has, or else double precision."""
+        kind = self.frame[name][:0].to_numpy().dtype
+        return kind.type if kind.kind == "f" else np.float64
 
     def coded(self, name: Hashable) -> Coded:
         """A column that has few different labels."""
@@ -67,6 +86,18 @@ class Partition:
 
 
 class _PolarsPartition(Partition):
+    def _label_array(self, name: Hashable) -> Array:
+        column = self.frame[name]
+        kind = type(column.dtype).__name__
+        if column.dtype.is_nested():
+            raise ValueError(
+                f"The column {name!r} is a {kind}, which cannot be a label. Join its parts "
+                "into one, as with polars.concat_str."
+            )
+        return (
+            column.cast(str) if kind.endswith(("128", "Decimal")) else column
+        ).to_numpy()
+
     def coded(self, name: Hashable) -> Coded:
         column, order = self.frame[name], None
         if column.null_count() or (column.dtype.is_float() and column.is_nan().any()):
@@ -108,6 +139,8 @@ class LazyTable:
     """A user's dask DataFrame or polars LazyFrame."""
 
     def __init__(self, table: Any) -> None:
+        if hasattr(table, "to_frame") and hasattr(type(table), "dtype"):  # It is a series.
+            table = table.to_frame()
         self.table, self.is_polars = table, hasattr(table, "collect_schema")
         self.columns: list[Hashable] = list(
             table.collect_schema() if self.is_polars else table.columns

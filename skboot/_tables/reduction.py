@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array, listing
+from .._data.numbers import is_whole
 from .._resamples.chunks import parts
 from .._resamples.gram import OuterProducts
 from .engines import Partition
@@ -54,12 +55,15 @@ class Moments:
 
     n_rows: int
     """The number of rows that have weight."""
+    squared_weights: float
+    """The sum of the squares of the rows' weights."""
     weights: Array
     means: Array
     products: Array
     """The weighted sums of products of deviations from those means."""
     witnesses: Array | None
-    """The least hash in each cell, by which a group is recognized under two keys."""
+    """The least hash of a group in each cell. They show a group that has two keys, and how
+    many groups there are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +76,7 @@ class Summary:
     """A mask of the columns that hold only 0s and 1s."""
     orders: frozenset[tuple[tuple[Hashable, ...] | None, ...]] = frozenset()
     """Each partition's `Coded.order` of the keys' columns."""
+    has_whole_weights: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +91,7 @@ class Reduction:
     groups: Hashable | None = None
     weights: Hashable | None = None
     keys_split_groups: bool = True
-    """Whether a group may have several keys. If not, witnesses are kept."""
+    """Whether a group may have several keys."""
 
     def summarize(self, partition: Partition) -> Summary:
         """The summary of one partition."""
@@ -105,20 +110,24 @@ class Reduction:
         count = len(keys) * self.n_buckets
         arrays = list(self._moments(columns, weights, codes, cells, len(keys)))
         witnesses = [None] * len(keys)
-        if self.groups is not None and not self.keys_split_groups:
+        if self.groups is not None:
             least = np.full(count, NO_UNIT, np.int64)
             np.minimum.at(least, cells, hashes.view(np.int64))
             witnesses = list(least.reshape(len(keys), -1))
         if weights is None:
-            sizes = arrays[0].reshape(len(keys), -1).sum(axis=1)
+            sizes = squares = arrays[0].reshape(len(keys), -1).sum(axis=1)
         else:
             sizes = np.bincount(codes, weights > 0, len(keys))
+            squares = np.bincount(codes, weights**2, len(keys))
         by_key = zip(
-            sizes.astype(int), *(np.split(a, len(keys)) for a in arrays), witnesses
+            sizes.astype(int), squares, *(np.split(a, len(keys)) for a in arrays), witnesses
         )
         moments = {key: Moments(*own) for key, own in zip(keys, by_key)}
         binary = np.array([_is_binary(c[:CENTRED_ON]) and _is_binary(c) for c in columns])
-        return Summary(partition.n, moments, binary.astype(bool), frozenset([orders]))
+        are_whole = weights is None or is_whole(weights)
+        return Summary(
+            partition.n, moments, binary.astype(bool), frozenset([orders]), are_whole
+        )
 
     def _weights(self, partition: Partition) -> Array | None:
         if self.weights is None:
@@ -218,7 +227,20 @@ class Reduction:
             moments,
             one.binary & other.binary,
             one.orders | other.orders,
+            one.has_whole_weights and other.has_whole_weights,
         )
+
+    def n_groups(self, summary: Summary) -> float:
+        """An estimate of the number of groups, to about 1% in the default buckets.
+
+        The groups' hashes are spread evenly at random. So the more of them there are, the
+        nearer to the start of each bucket the least one lies.
+        """
+        least = np.min([np.asarray(m.witnesses) for m in summary.moments.values()], axis=0)
+        is_filled = least != NO_UNIT
+        places = least.view(np.uint64) / 2.0**64 * self.n_buckets
+        gaps = np.where(is_filled, places - np.arange(self.n_buckets), 1).clip(0, 1)
+        return float(is_filled.sum() / gaps.mean())
 
     def _pooled(self, one: Moments, other: Moments) -> Moments:
         weights = one.weights + other.weights
@@ -233,7 +255,14 @@ class Reduction:
         witnesses = None
         if one.witnesses is not None and other.witnesses is not None:
             witnesses = np.minimum(one.witnesses, other.witnesses)
-        return Moments(one.n_rows + other.n_rows, weights, means, products, witnesses)
+        return Moments(
+            one.n_rows + other.n_rows,
+            one.squared_weights + other.squared_weights,
+            weights,
+            means,
+            products,
+            witnesses,
+        )
 
 
 def _centres(
@@ -257,7 +286,9 @@ def _is_binary(values: Array) -> bool:
 def _words(labels: Array) -> Array:
     """A new array of 64-bit words that are equal for equal labels, such as 1 and 1.0."""
     if labels.dtype.kind in "mM":
-        labels = labels.astype(f"{labels.dtype.kind}8[us]").view(np.int64)
+        whole = labels.astype(f"{labels.dtype.kind}8[us]")
+        nanoseconds = (labels - whole).astype("m8[ns]").view(np.int64)
+        labels = whole.view(np.int64) * 1000 + nanoseconds  # An overflow does no harm.
     if labels.dtype.kind in "biu":
         return labels.astype(np.uint64)
     if labels.dtype.kind != "f":

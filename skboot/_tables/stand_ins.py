@@ -17,10 +17,10 @@ import pandas as pd
 from scipy.linalg import helmert
 
 from .._checks import Array
-from .._data.dataset import Data
+from .._data.dataset import Data, ReducedTable
 from .._resamples.seeds import Stream, generator
 from .engines import LazyTable, Partition
-from .reduction import NO_UNIT, ROUNDING, Moments, Products, Reduction, Summary
+from .reduction import NO_UNIT, ROUNDING, Key, Moments, Products, Reduction, Summary
 
 NOT_LAZY = "Load the table into memory, with its compute() or collect(), or a sample of it."
 
@@ -60,7 +60,7 @@ class StandIns:
     """The rows' labels in each column of the key."""
     counts: Array
     """The weights, scaled so that each key's add up to its number of rows."""
-    description: str
+    table: ReducedTable
 
     @classmethod
     def of(cls, table: LazyTable, reduction: Reduction) -> StandIns:
@@ -89,15 +89,31 @@ class StandIns:
         by = "" if reduction.groups is None else f" by {reduction.groups}"
         count = len(np.unique(buckets))
         description = f"{summary.n_rows:,} rows, dealt at random{by} into {count:,} buckets"
+        reduced = ReducedTable(
+            description,
+            summary.n_rows,
+            _unit_weights(summary, reduction, keys)[numbers[rows]],
+            reduction.groups is None and np.sum(summary.binary) <= 1,
+            summary.has_whole_weights,
+        )
         return cls(
-            values[rows], weights[rows], buckets[rows], labels, counts[rows], description
+            values[rows], weights[rows], buckets[rows], labels, counts[rows], reduced
         )
 
     def marked(self, data: Data, counted: bool = False) -> Data:
         """Data that were made of these rows, with what they must know of the table."""
         if counted:
             data = replace(data, weights=self.counts, counted=True)
-        return replace(data, stands_for=self.description)
+        return replace(data, stands_for=self.table)
+
+
+def _unit_weights(summary: Summary, reduction: Reduction, keys: list[Key]) -> Array:
+    """For each key, the weight of a typical row, times the rows in a group: (keys,)."""
+    moments = [summary.moments[key] for key in keys]
+    of_rows = np.array([m.squared_weights / (m.weights.sum() or 1) for m in moments])
+    if reduction.groups is None:
+        return of_rows
+    return of_rows * max(summary.n_rows / reduction.n_groups(summary), 1)
 
 
 def _check(summary: Summary, reduction: Reduction) -> None:
@@ -122,6 +138,8 @@ def _check(summary: Summary, reduction: Reduction) -> None:
 def _rows(moments: Moments, products: Products, binary: Any) -> tuple[Array, Array, Array]:
     """The values, weights and buckets of the rows that stand for one key's cells."""
     buckets = np.flatnonzero(moments.weights)
+    if not buckets.size:  # Labels count even without weight, as in scikit-learn's metrics.
+        return np.zeros((2, moments.means.shape[1])), np.zeros(2), np.zeros(2, np.intp)
     weights, means = moments.weights[buckets, None], moments.means[buckets, None]
     if products is Products.NONE:
         values, shares = _steps(means[:, 0], binary)
@@ -160,7 +178,7 @@ def _deviations(covariances: Array, means: Array, products: Products) -> Array:
     n_cells, width = means.shape
     first, second = products.pairs(width)
     variances = covariances[:, first == second]
-    if products is Products.SQUARES or not n_cells:
+    if products is Products.SQUARES:
         return np.sqrt(variances)[:, None] * [[1], [-1]]
     # Rounding is a share of the squares that were added up, which these scales stand for.
     offsets = means - np.median(means, axis=0)

@@ -281,10 +281,12 @@ def _adjusted(
 
 def _has_counts_as_weights(table: Data) -> bool:
     """Whether the table looks like a tally, whose weights count identical observations."""
-    weights = table.weights
-    if weights is None or table.stands_for or table.n >= COUNTS_UNDER_ROWS:
+    weights, lazy = table.weights, table.stands_for
+    n = lazy.n_rows if lazy else table.n
+    if weights is None or n >= COUNTS_UNDER_ROWS:
         return False
-    return bool(weights.mean() >= COUNTS_FROM_MEAN and is_whole(weights))
+    are_whole = lazy.has_whole_weights if lazy else is_whole(weights)
+    return bool(are_whole and weights.sum() / n >= COUNTS_FROM_MEAN)
 
 
 def _check_groups(table: Data, codes: Array) -> None:
@@ -330,9 +332,9 @@ def _by_arm(table: Data, codes: Array, arms: tuple[str, ...]) -> Data:
         "sample_weight": table.weights,
     }
     data = make_data(samples, **{k: v[order] for k, v in by_row.items() if v is not None})
-    return replace(
-        data, notes=table.notes, counted=table.counted, stands_for=table.stands_for
-    )
+    if lazy := table.stands_for:
+        lazy = replace(lazy, unit_weights=lazy.unit_weights[order])
+    return replace(data, notes=table.notes, counted=table.counted, stands_for=lazy)
 
 
 def _target(

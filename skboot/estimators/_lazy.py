@@ -166,7 +166,8 @@ def _check_digits(rows: StandIns) -> None:
     singular = design.singular[: design.rank]
     if design.rank and singular[-1] < LEAST_SINGULAR_VALUE * singular[0]:
         raise ValueError(
-            "Some columns of the table are so nearly collinear that sums of their products "
-            "keep too few digits. Replace one of them by its difference from the others. "
+            "Some columns of the table, which may include y, are so nearly collinear that "
+            "sums of their products keep too few digits. Replace one of them by its "
+            "difference from the others. "
             f"{NOT_LAZY}"
         )

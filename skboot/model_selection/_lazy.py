@@ -18,11 +18,12 @@ from sklearn.metrics import mean_absolute_error, root_mean_squared_error
 
 from .._checks import Array
 from .._data.dataset import Data
-from .._forms.metric_table import OF_CONFUSION, Kind, squared_error
+from .._forms.metric_table import OF_CONFUSION, Kind, log_loss_of_rows, squared_error
 from .._tables.engines import LazyTable, Partition
 from .._tables.reduction import Products, Reduction
 from .._tables.stand_ins import NOT_LAZY, StandIns, salt_of
 from ..schemes._buckets import BUCKETS
+from ..targets.scikit_learn._metrics import unwrapped
 from ._known_metrics import Metric
 from ._test_set import Predicted
 
@@ -103,11 +104,13 @@ def _are_of_labels(metrics: list[Metric]) -> bool:
     of_labels = [each.known.kind in (Kind.HITS, *OF_CONFUSION) for each in metrics]
     for each, reads_labels in zip(metrics, of_labels):
         of_numbers = each.known.loss is not None and _form(each, _CLASSES, _CLASSES)
-        if not (reads_labels or of_numbers):
+        # The buckets vary in size, and a count over them would seem to vary with that.
+        is_total = not unwrapped(each.function, each.options)[1].get("normalize", True)
+        if is_total or not (reads_labels or of_numbers):
             raise ValueError(
                 f"A lazy table is reduced to sums over its rows, and {each.label} is not "
-                "known to be made of those. It serves scikit-learn's mean losses, R², and "
-                f"metrics of a confusion matrix. {NOT_LAZY}"
+                "known to be a mean of those. It serves scikit-learn's mean losses, R², "
+                f"and metrics of a confusion matrix. {NOT_LAZY}"
             )
     if any(of_labels) and not all(of_labels):
         raise ValueError(
@@ -146,11 +149,19 @@ class _Values:
         columns = [y, *(y - each for each in predictions)] if self.has_errors else []
         for metric in self.metrics:
             if metric.known.loss is not squared_error:
-                columns += [self._losses(metric, y, each) for each in predictions]
+                columns += [
+                    self._losses(metric, y, each, partition.precision(name))
+                    for name, each in zip(self.models, predictions)
+                ]
         return columns
 
-    def _losses(self, metric: Metric, y: Array, predictions: Array) -> Array:
-        """Each row's loss. scikit-learn raises here for a value that the metric forbids."""
+    def _losses(
+        self, metric: Metric, y: Array, predictions: Array, precision: type
+    ) -> Array:
+        """Each row's loss. scikit-learn raises here for a value that the metric forbids.
+
+        `precision` is the predictions' own, to which the log loss clips them.
+        """
         known, added = metric.known, _CLASSES[:0]
         if known.response != "prediction":
             if not ((y == 0) | (y == 1)).all():
@@ -164,7 +175,13 @@ class _Values:
             find(each) for each in (y, predictions) for find in (np.argmin, np.argmax)
         ]
         rows = np.r_[: min(len(y), CHECKED_ROWS), extremes]
-        expected = metric.call(y[rows], predictions[rows], None) ** (1 + known.root)
+        given = predictions[rows].astype(
+            precision if known.loss is log_loss_of_rows else float
+        )
+        expected = metric.call(y[rows], given, None) ** (1 + known.root)
+        if known.loss is log_loss_of_rows:
+            margin = np.finfo(given.dtype).eps
+            predictions = predictions.clip(float(margin), 1 - float(margin))
         assert known.loss is not None
         losses = known.loss(
             y, predictions, **_form(metric, y[rows], predictions[rows]).options

@@ -37,7 +37,8 @@ class UnitPlan(Plan):
         self.units = units = units or Units.of(data)
         self.unit, self.n_units = units.name, units.count
         self.df = units.df
-        self.label = f"{name}, {data.stands_for or units.describe()}"
+        table = data.stands_for
+        self.label = f"{name}, {table.description if table else units.describe()}"
         self.notes = units.notes()
 
     def jackknife(self, most: int, rng: np.random.Generator) -> Plan | None:

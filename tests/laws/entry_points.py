@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import polars as pl
+import pytest
 from scipy import stats
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ridge, RidgeCV
@@ -255,6 +256,8 @@ def streamed(model, p):
     if p.weights is not None:
         table = table.with_columns(w=plain(p.weights).ravel())
     fit = skboot.BootstrapVariance(model, **p.seeded)
+    if not hasattr(table.lazy(), "collect_batches"):
+        pytest.skip("This version of polars cannot stream.")
     return fit.fit(table.lazy(), "y", sample_weight=None if p.weights is None else "w")
 
 

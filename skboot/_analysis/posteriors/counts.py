@@ -90,7 +90,8 @@ def dirichlet(
     tables = tabulated(target)
     parts = tables.parts
     # Clusters share their luck, which only the bootstrap knows. But it may show nothing.
-    needed = replication.constant | (data.groups is None)
+    lazy = data.stands_for
+    needed = replication.constant | (lazy.keeps_patterns if lazy else data.groups is None)
     if not parts or not needed.any():
         return None
     # Each row's joint cell, numbered in order of appearance, and each one's first row.
@@ -103,7 +104,10 @@ def dirichlet(
     # With weights, a cell's mass is like that of fewer rows of one greater weight.
     weights = np.ones(data.n) if data.weights is None else data.weights / data.weights.max()
     sums = np.bincount(joint, weights)
-    squares = np.bincount(joint, weights**2) * (data.n / data.n_units)
+    unit_weights = weights * (data.n / data.n_units)
+    if lazy and data.weights is not None:
+        unit_weights = lazy.unit_weights / data.weights.max()
+    squares: Array = np.bincount(joint, weights * unit_weights)
     if plan.draws_counts:
         squares = sums * sums.sum() / plan.n_units
     typical_weights = squares / np.maximum(sums, 1e-300)
