@@ -113,9 +113,14 @@ def _with_influence(
         linear = by_scores(run.outcome.auxiliary("scores"), replication.replicates)
         return replace(replication, influence=linear, skew_factor=np.sqrt(count)), None
     if preparation.acceleration is Acceleration.JACKKNIFE or preparation.formula is None:
-        influence = by_jackknife(engine, plan, count, rng)
+        influence, strata = by_jackknife(engine, plan, count, rng)
         units = plan.sampling_units()
-        if influence is None or units is None or len(influence) != units.count:
+        if influence is None or units is None:
+            return replace(replication, influence=influence), None
+        if len(influence) != units.count:
+            if strata is not None and strata.any() and units.stratum is not None:
+                within = strata, np.bincount(units.stratum)
+                replication = replace(replication, influence_strata=within)
             return replace(replication, influence=influence), None
         by_stratum = influence
         if units.stratum is not None:

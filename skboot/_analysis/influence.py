@@ -38,12 +38,16 @@ def by_formula(plan: Plan, formula: Formula) -> Array:
 
 def by_jackknife(
     engine: Engine, plan: Plan, n_resamples: int, rng: np.random.Generator
-) -> Array | None:
-    """The influence of each of a few units, or of random groups for a tenth more fits."""
+) -> tuple[Array, Array] | tuple[None, None]:
+    """The influence of each of a few units, or of random groups for a tenth more fits.
+
+    The second value is the stratum of each.
+    """
     jackknife = jackknife_for(plan, n_resamples, rng)
     if jackknife is None or jackknife.jackknife_factors is None:
-        return None
-    return _left_out(engine, jackknife)
+        return None, None
+    strata = JackknifeRule(*jackknife.jackknife_factors).strata
+    return _left_out(engine, jackknife), strata
 
 
 def jackknife_for(plan: Plan, n_resamples: int, rng: np.random.Generator) -> Plan | None:

@@ -54,7 +54,9 @@ def influence_if_hard(
             return None
         # The run's own groups depend on the seed, which must not decide a close case.
         count = min(engine.options.requested or FEWEST_AUTO, FEWEST_AUTO)
-        fixed = by_jackknife(engine, plan, count, generator(FIXED_SEED, Stream.AUXILIARY))
+        fixed, _ = by_jackknife(
+            engine, plan, count, generator(FIXED_SEED, Stream.AUXILIARY)
+        )
         if fixed is None or _are_even(groups := fixed[:, terms]):
             return None
         left_out = _worth_leaving_out(engine, plan, units)

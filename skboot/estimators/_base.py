@@ -310,7 +310,7 @@ class BaseResampler(Wrapper):
 
     def ranks(
         self,
-        greater_is_better: bool = True,
+        greater_is_better: bool | None = None,
         *,
         confidence_level: float | None = None,
         simultaneous: bool = False,

@@ -116,9 +116,22 @@ def _check_shared(parts: Mapping[str, Inference]) -> None:
         raise ValueError("The fits differ in confidence_level. Pass all of them the same.")
     rules = [part.replication.rule for part in parts.values()]
     rules = [rule.rules[0] if isinstance(rule, TwoWayRule) else rule for rule in rules]
+    # Floors that belong to single terms go with those terms, and so may differ.
+    rules = [
+        replace(rule, floor=())
+        if isinstance(rule, TruncatedRule) and _floors(rule)
+        else rule
+        for rule in rules
+    ]
     chosen = [rule for rule in rules if isinstance(rule, TruncatedRule | SpreadRule)]
     if chosen and any(rule != chosen[0] for rule in rules):
         raise ValueError("The fits differ in variance. Pass all of them the same.")
+
+
+def _floors(rule: object) -> tuple[float, ...]:
+    """The threshold of each term, if the rule has one for each."""
+    floor = getattr(rule, "floor", None)
+    return floor if isinstance(floor, tuple) else ()
 
 
 def side_by_side(parts: Sequence[Replication]) -> Replication:
@@ -129,8 +142,8 @@ def side_by_side(parts: Sequence[Replication]) -> Replication:
 
     centres = [p.estimate if p.centre is None else p.centre for p in parts]
     rule = parts[0].rule
-    if isinstance(rule, TruncatedRule) and isinstance(rule.floor, tuple):
-        rule = TruncatedRule(rule.rho, rule.floor * len(parts))  # All have the same rule.
+    if isinstance(rule, TruncatedRule) and _floors(rule):
+        rule = replace(rule, floor=tuple(f for part in parts for f in _floors(part.rule)))
     replication = Replication(
         field("estimate", np.nan),
         field("replicates", np.nan),
@@ -140,6 +153,7 @@ def side_by_side(parts: Sequence[Replication]) -> Replication:
         df=field("df", np.inf),
         exact=parts[0].exact,
         influence=_influence(parts),
+        influence_strata=_influence_strata(parts),
         skew_factor=max(part.skew_factor for part in parts),
         studentizer=_studentizer(parts),
         diverged=field("diverged", 0),
@@ -236,6 +250,17 @@ def _influence(parts: Sequence[Replication]) -> Array | None:
             scale = np.nan_to_num(part.spread) / np.where(size > 0, size, np.inf)
             blocks.append(part.influence * scale)
     return block_diag(*blocks)
+
+
+def _influence_strata(parts: Sequence[Replication]) -> tuple[Array, Array] | None:
+    """The strata of the rows of `_influence`, if every part has them."""
+    strata, sizes = [], np.empty(0, np.intp)
+    for part in parts:
+        if part.influence is None or part.influence_strata is None:
+            return None
+        strata.append(len(sizes) + part.influence_strata[0])
+        sizes = np.r_[sizes, part.influence_strata[1]]
+    return np.concatenate(strata), sizes
 
 
 def _defaults(parts: Sequence[Defaults], replication: Replication) -> Defaults:

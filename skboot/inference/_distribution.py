@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, check_between, check_flag
+from .._checks import Array, check_between
 from .._data.terms import unique_names
 from .._notes import warn_once
 from .._stored import Stored, plain_index
@@ -470,7 +470,7 @@ class Distribution(Stored):
 
     def ranks(
         self,
-        greater_is_better: bool = True,
+        greater_is_better: bool | None = None,
         *,
         confidence_level: float | None = None,
         simultaneous: bool = False,
@@ -481,8 +481,9 @@ class Distribution(Stored):
 
         Parameters
         ----------
-        greater_is_better : bool, default=True
-            Whether the greatest term has rank 1. Pass False for a loss.
+        greater_is_better : bool, default=None
+            Whether the greatest term has rank 1. Pass False for a loss. None is True, with
+            a warning if the metric's name says that it is a loss.
         confidence_level : float, default=None
             None is the level of the fit.
         simultaneous : bool, default=False
@@ -501,7 +502,6 @@ class Distribution(Stored):
         across countries. The Review of Economic Studies 91, 476-518.
         """
         inference = self._inference
-        greater_is_better = check_flag("greater_is_better", greater_is_better)
         alpha = 1 - inference.level(confidence_level)
         return ranks(inference, greater_is_better, alpha, simultaneous)
 

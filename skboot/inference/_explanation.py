@@ -45,16 +45,22 @@ def explanation(
     account: Account,
     defaults: Defaults,
     procedure: ConfidenceProcedure,
+    is_tested: bool,
 ) -> str:
+    # In a sentence, "9 clusters of 90 rows" would read as 90 in each.
+    scheme = header["Scheme"].replace("clusters of", "clusters with a total of")
     sentences = [
         f"Standard errors and {100 * defaults.level:g}% intervals were computed with "
         f"skboot, by {account.resampling}.",
-        f"The scheme was: {header['Scheme']}.",
+        f"The scheme was: {scheme}.",
         f"The number of resamples was {header['Resamples']}.",
     ]
     if "Variance" in header:
         sentences.append(f"The rule for the variance was: {header['Variance']}.")
     sentences += account.corrections
+    replication = procedure.replication
+    if (n_missing := len(replication.replicates) - np.min(replication.n_valid)) > 0:
+        sentences.append(f"Up to {n_missing:,} of the resamples gave no value for a term.")
     sentences += _methods(names, defaults.terms)
     if procedure.terms_of(is_studentized).any() and account.std_errors:
         sentences.append(account.std_errors)
@@ -62,9 +68,11 @@ def explanation(
     sentences += [note.text for note in procedure.notes(names, heeded)]
     if np.isfinite(defaults.range.of_each(len(names))).any():
         sentences.append("No interval extends beyond the values that its term can have.")
-    sentences.append(
-        "A p-value is the least error rate at which the interval leaves out the null value."
-    )
+    if is_tested:
+        sentences.append(
+            "A p-value is the least error rate at which the interval leaves out the null "
+            "value."
+        )
     return " ".join(sentences)
 
 

@@ -275,9 +275,14 @@ class Inference:
         )
 
     def explanation(self) -> str:
-        about = self.description
+        about, is_tested = self.description, not np.isnan(self.nulls(None)).all()
         return explanation(
-            self.names, dict(about.header), about.account, self.defaults, self.procedure()
+            self.names,
+            dict(about.header),
+            about.account,
+            self.defaults,
+            self.procedure(),
+            is_tested,
         )
 
     def convergence(self, term: int) -> tuple[Array, Array, Array]:

@@ -150,8 +150,26 @@ def effective_df(
         noise = noise + 1 / np.maximum(replication.n_valid - 1, 1)
     if leverages is not None:
         if_normal = m * (m + 2) / (len(leverages) + 2)
+        if replication.is_distribution and replication.influence_strata is not None:
+            strata, sizes = replication.influence_strata
+            if_normal = m * (m + 2) / (sizes.sum() + 2)
+            if_normal += _due_to_grouping(leverages, strata, sizes)
         excess = np.maximum((leverages**2).sum(axis=0) - if_normal, 0) / (m * (m + 1))
         enlarged = by_formula or not replication.is_distribution
         noise = noise + excess * (LEFT_BY_JACKKNIFE if enlarged else 1)
     with np.errstate(divide="ignore"):
         return 1 / noise
+
+
+def _due_to_grouping(leverages: Array, strata: Array, sizes: Array) -> Array:
+    """How much the squared leverages add up to just because units were pooled in groups.
+
+    A term of one stratum rests on its few groups, but on many more units. Among g normal
+    values about their mean, the squared shares add up to 3 (g - 1) / (g (g + 1)).
+    """
+    totals = np.zeros((len(sizes), *leverages.shape[1:]))
+    np.add.at(totals, strata, leverages)
+    of_groups, of_units = (
+        (g - 1) / (g * (g + 1)) for g in (np.bincount(strata, minlength=len(sizes)), sizes)
+    )
+    return (of_groups - of_units) @ (totals * (totals + 2 * np.minimum(totals, 1)))

@@ -12,12 +12,14 @@ Bonferroni's, and is then taken from the normal scale to Student's.
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from .._checks import Array, listing
+from .._checks import Array, check_flag, listing
 from .._notes import Note, warn_once
 from ..exceptions import ReliabilityWarning
 from ._derived import check_joint, combine
@@ -30,10 +32,14 @@ from .intervals import is_posterior, student, widening
 
 
 def ranks(
-    inference: Inference, greater_is_better: bool, alpha: float, simultaneous: bool
+    inference: Inference, greater_is_better: bool | None, alpha: float, simultaneous: bool
 ) -> pd.DataFrame:
     """The table of `Distribution.ranks`."""
     inference = inference.selected(inference.families()[0])
+    if greater_is_better is None:
+        greater_is_better = True
+        warn_once(_of_losses(inference))
+    check_flag("greater_is_better", greater_is_better)
     k, names = len(inference.names), np.array(inference.names)
     if k < 2:
         raise ValueError(f"There is only the term {listing(names)} to rank. Pass several.")
@@ -66,6 +72,15 @@ def ranks(
     )
     frame = pd.DataFrame(table, list(inference.names), ["rank", "lower", "upper"])
     return frame if np.isnan(table).any() else frame.astype(int)
+
+
+def _of_losses(inference: Inference) -> list[Note]:
+    """A warning for each metric that scikit-learn's naming shows to be a loss."""
+    about = inference.description
+    words = " ".join([about.title, *map(str, dict(about.facets).get("metric", ()))])
+    losses = re.findall(r"\b(?!neg_|d2_)\w+_(?:error|loss|deviance)\b", words)
+    text = "{} is a loss, but the greatest has rank 1. Pass greater_is_better=False."
+    return [Note(text.format(name), ReliabilityWarning) for name in dict.fromkeys(losses)]
 
 
 def _margins(rivals: Inference, alpha: float, simultaneous: bool) -> tuple[Array, Array]:

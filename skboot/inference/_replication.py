@@ -136,6 +136,9 @@ class Replication:
     """Whether there is no Monte Carlo error."""
     influence: Array | None = None
     """The part of each unit, or group of units, in the estimate's error."""
+    influence_strata: tuple[Array, Array] | None = None
+    """If those groups were dealt within strata: each one's stratum, and the number of units
+    in each stratum."""
     skew_factor: float = 1.0
     """Turns the skewness of the sum of `influence` into that of the estimate. With 0,
     BCa has no acceleration, and needs no influence values."""

@@ -25,6 +25,7 @@ def summary_table(
     stars: bool | Sequence[float] = False,
     terms: Any = None,
     confidence_level: float | None = None,
+    adjust: str | None = None,
 ) -> SummaryTable:
     """Several results side by side, with a column for each, as a paper prints them.
 
@@ -42,6 +43,9 @@ def summary_table(
         they first appear.
     confidence_level : float, default=None
         The level of the intervals. None is that of the first result.
+    adjust : str, default=None
+        Adjust each result's p-values, and so its stars, for its number of terms, as in
+        `Distribution.summary`. The intervals are not adjusted.
 
     Returns
     -------
@@ -68,10 +72,14 @@ def summary_table(
     if levels:
         marks = (f"{'*' * (i + 1)} p < {bound:g}" for i, bound in enumerate(levels))
         legend += f" {', '.join(marks)}."
+        if adjust is not None:
+            legend += f" Each column's p-values, but no intervals, are adjusted ({adjust})."
     columns: dict[str, Column] = {}
     noted: dict[str, list[str]] = {}
     for label, distribution in distributions.items():
-        columns[label], notes = _column(distribution, level, show == "interval", levels)
+        columns[label], notes = _column(
+            distribution, level, show == "interval", levels, adjust
+        )
         for note in notes:
             noted.setdefault(note, []).append(label)
     notes = [f"{', '.join(labels)}: {note}" for note, labels in noted.items()]
@@ -87,10 +95,17 @@ def _star_levels(stars: bool | Sequence[float]) -> tuple[float, ...]:
 
 
 def _column(
-    result: Distribution, level: float, shows_intervals: bool, star_levels: Sequence[float]
+    result: Distribution,
+    level: float,
+    shows_intervals: bool,
+    star_levels: Sequence[float],
+    adjust: str | None,
 ) -> tuple[Column, list[str]]:
     """One result's column, and its notes."""
-    inference, summary = result._inference, result.summary(confidence_level=level)
+    inference, summary = (
+        result._inference,
+        result.summary(confidence_level=level, adjust=adjust),
+    )
     numbers = summary._frame[["estimate", "std_error", "lower", "upper", "p_value"]]
     header, record = dict(inference.description.header), inference.description.record
     facts: dict[str, int | str] = {} if record is None else {"n": record.n_rows}

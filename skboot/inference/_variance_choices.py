@@ -50,6 +50,8 @@ class Truncated:
 
     def __post_init__(self) -> None:
         check_between("rho", self.rho, 0, np.inf, closed=True)
+        if hasattr(self.floor, "keys"):
+            raise TypeError("floor is read by position. Pass a list, in the terms' order.")
         if np.ndim(self.floor) == 1:
             object.__setattr__(self, "floor", tuple(np.asarray(self.floor).tolist()))
         if not is_auto(self.floor):

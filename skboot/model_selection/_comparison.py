@@ -112,7 +112,7 @@ class Comparison(Stored):
 
     def ranks(
         self,
-        greater_is_better: bool = True,
+        greater_is_better: bool | None = None,
         *,
         confidence_level: float | None = None,
         simultaneous: bool = False,

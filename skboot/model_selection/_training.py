@@ -55,7 +55,12 @@ def with_training(by_partition: Replication, repeats: int, halvings: int) -> Rep
         draws = training[:INFLUENCE_DRAWS]
         scaled = draws / np.sqrt(2 * len(draws))
         influence = np.vstack([influence, scaled, -scaled])
-    return replace(mean, replicates=mean.replicates + training, influence=influence)
+    return replace(
+        mean,
+        replicates=mean.replicates + training,
+        influence=influence,
+        influence_strata=None,
+    )
 
 
 def _interaction(errors: Array) -> tuple[Array, Array]:
