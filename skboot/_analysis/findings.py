@@ -234,6 +234,11 @@ def _keeping(plan: Plan) -> str:
         return (
             "Blocks cannot keep a rare level in every resample, so merge it with another."
         )
+    if plan.data.strata is not None:
+        return (
+            "The strata do not keep what these resamples lack, such as a rare level or a "
+            "stratum's few events. Merge the rare levels, or use a penalty."
+        )
     if plan.unit == "clusters":
         return (
             "To keep a rare level or class in every resample, pass as strata= whether a "

@@ -238,8 +238,9 @@ def _allowed(plan: Plan, options: Options) -> tuple[str, ...] | None:
 
 
 def _posterior(plan: Plan, options: Options) -> str | None:
-    """`Preparation.posterior`. Only random resamples of independent units can have one."""
-    if plan.principle is not Principle.UNITS or plan.exact or options.cross_validated:
+    """`Preparation.posterior`. Only the bootstrap of independent units can have one."""
+    is_listed = plan.exact and not plan.has_stand_ins
+    if plan.principle is not Principle.UNITS or is_listed or options.cross_validated:
         return None
     if plan.data.crossed is not None:
         return None

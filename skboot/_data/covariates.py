@@ -10,6 +10,7 @@ from .._notes import Note
 from .containers import indexable, n_rows
 from .numbers import as_floats, unboxed
 from .tables import InputTable
+from .times import holds_dates
 
 MOST_COLUMNS = 200
 """Each resample decomposes a matrix of this size for each arm. More columns than this come
@@ -62,7 +63,7 @@ def read_covariates(given: Any, n: int) -> tuple[Array, tuple[Note, ...]]:
 def _as_numbers(name: str, column: pd.Series) -> Array:
     """A column with no missing value as numbers, or as its labels' indicators: (n, p)."""
     values = unboxed(np.asarray(column))
-    if values.dtype.kind in "mM":
+    if values.dtype.kind in "mM" or holds_dates(values):
         raise ValueError(
             f"The covariate {name!r} holds times. Pass a number of days instead."
         )

@@ -103,6 +103,21 @@ def _constants(function: FunctionType) -> list[object]:
     return numbers
 
 
+def _in_one_type(index: pd.Index) -> pd.Index:
+    """The index in a type that equal labels share, since a hash depends on the type."""
+    if not isinstance(index, pd.MultiIndex):
+        index = index.infer_objects()
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return index.as_unit("us")
+    if (
+        index.dtype.kind == "f"
+        and is_whole(index.to_numpy(float))
+        and np.isfinite(index).all()
+    ):
+        return index.astype(np.int64)
+    return index
+
+
 @dataclass(frozen=True)
 class RowMarks:
     """Evidence of the order of a data set's rows."""
@@ -126,7 +141,9 @@ class RowMarks:
         ]
         ends = [*columns[:MARKED_COLUMNS], *columns[MARKED_COLUMNS:][-MARKED_COLUMNS:]]
         marks = dict(filter(None, map(_mark, ends)))
-        labels = data.unit_labels if data.groups is None else None
+        labels = data.unit_labels
+        if data.groups is not None and labels is not None:
+            labels = pd.Index(labels)[data.groups]
         index = next((table.index for table in data.given if is_pandas(table)), labels)
         if not isinstance(index, pd.Index) or index.equals(
             numbers := pd.RangeIndex(len(index))
@@ -134,7 +151,7 @@ class RowMarks:
             return cls(marks, None, False)
         is_shuffled = index.dtype.kind in "iu" and index.sort_values().equals(numbers)
         try:
-            hashes = pd.util.hash_pandas_object(index).to_numpy()
+            hashes = pd.util.hash_pandas_object(_in_one_type(index)).to_numpy()
         except (TypeError, ValueError):  # The labels are lists, or cannot be encoded.
             return cls(marks, None, False)
         return cls(marks, fingerprint(hashes), is_shuffled)

@@ -65,6 +65,12 @@ def in_class_order(scores: Any, y: Any) -> Any:
     names = [_spelling(name) for name in column_names(scores)]
     if names == classes or sorted(names) != sorted(classes):
         return scores
+    if list(scores.columns) == list(range(len(classes))):
+        raise ValueError(
+            "The scores' columns count from 0, as unnamed ones do, but the classes are "
+            "those numbers in another order. Name the columns by text, or pass an array "
+            "whose columns follow the sorted classes."
+        )
     return scores[[scores.columns[names.index(label)] for label in classes]]
 
 

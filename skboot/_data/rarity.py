@@ -25,6 +25,9 @@ nothing of how they might have differed."""
 LEAST_UNITS = 8
 """The fewest units among which a few can stand out. In smaller data every term rests on a
 few units, and Student's t must do what it can."""
+MOST_PROPORTIONS = 100
+"""The most columns of 0s and 1s that get an interval for few counts, since each needs draws
+of its own."""
 MOST_RARE_ROWS = 0.5
 """If this share of the rows have rare labels, the column is more like ids or measurements
 than a factor with some rare levels, and is ignored."""

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import Array, is_integer, unknown_name
-from .containers import with_order
+from .containers import has_row_numbers, with_order
 from .numbers import column_names
 
 
@@ -34,6 +34,8 @@ class InputTable:
         self.kind = type(X)
         self.schema = X.schema if self.kind.__module__.startswith("polars") else None
         """The columns' types if X is a polars frame, and otherwise None."""
+        self.with_nulls = [name for name in self.schema or () if X[name].null_count()]
+        """The polars columns that have nulls, which polars tells from NaN."""
         if isinstance(X, np.ndarray):
             self.frame = pd.DataFrame(X).infer_objects()
         elif isinstance(X, pd.DataFrame):
@@ -67,13 +69,21 @@ class InputTable:
         A change holds new values, one for each of `rows`, by their columns' positions. The
         result is an array or a polars frame if X was one, and otherwise a pandas frame.
         """
-        frame = self.frame.take(np.tile(rows, len(changes))).reset_index(drop=True)
+        frame = self.frame.take(np.tile(rows, len(changes)))
+        index, frame = frame.index, frame.reset_index(drop=True)
         for j in {j for change in changes for j in change}:
             unchanged = self.column(j).take(rows)
             pieces = [change.get(j, unchanged) for change in changes]
             frame.isetitem(j, pd.concat(pieces, ignore_index=True))
+        if not has_row_numbers(self.frame):  # A step may read the index, such as its dates.
+            frame.index = index
         if self.schema is not None:
             table = self.kind({name: _with_nulls(frame[name]) for name in self.names})
+            table = table.with_columns(
+                table[name].fill_nan(None)
+                for name in self.with_nulls
+                if table[name].dtype.is_float()
+            )
             # Numeric types are not restored, since integers may have become fractions.
             non_numeric_types = {
                 name: kind for name, kind in self.schema.items() if not kind.is_numeric()

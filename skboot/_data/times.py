@@ -26,6 +26,9 @@ _DATES = ("datetime64", "datetime", "date", "period")
 """The results of pandas' `infer_dtype` that mean dates."""
 _LEAST_YEAR = 1000
 """A label's first number is taken for a year from here up, as no day or month can be."""
+_MONTHS = 12
+_HALF_CENTURY = 50
+"""A longer gap between two-digit years is more likely the other way round the century."""
 
 
 def places_in_time(labels: Any) -> Array | None:
@@ -64,7 +67,7 @@ def _from_text(labels: pd.Index) -> pd.Index | Array | None:
     # Six or more bare digits may be a month and then a year, as in "032020".
     if len(patterns) != 1 or labels.str.fullmatch(r"\d{6,}").any():
         return None
-    if not all(map(_sorts_by_time, numbers)):
+    if not all(map(_sorts_by_time, numbers)) or _may_mislead(labels, numbers):
         return None
     # Rank by the first number, then by the second. `lexsort` begins with its last key.
     return np.argsort(np.lexsort(np.transpose(numbers)[::-1]))
@@ -73,6 +76,25 @@ def _from_text(labels: pd.Index) -> pd.Index | Array | None:
 def _sorts_by_time(numbers: list[int]) -> bool:
     """Whether the numbers in a label give its order: there is one, or a year is first."""
     return len(numbers) == 1 or (len(numbers) > 1 and numbers[0] >= _LEAST_YEAR)
+
+
+def _may_mislead(labels: pd.Index, numbers: list[list[int]]) -> bool:
+    """Whether the `numbers` in each label may not rise with time, though they could.
+
+    "2020.25" and "2020.5" may be fractions, "FY99" and "FY00" may span a new century, and
+    "1119" and "0120" may be months and years.
+    """
+    first, last = (np.unique([each[j] for each in numbers]) for j in (0, -1))
+    if labels.str.fullmatch(r"\d+\.\d+").all():
+        return bool(np.diff(last).max(initial=1) > 1 and last.max() > _MONTHS)
+    if labels.str.fullmatch(r"\D*\d\d\D*").all():
+        return bool(np.diff(first).max(initial=1) > _HALF_CENTURY)
+    is_month = (first // 100 >= 1) & (first // 100 <= _MONTHS)
+    return bool(
+        labels.str.fullmatch(r"\D*\d{4}\D*").all()
+        and is_month.all()
+        and np.diff(first).max(initial=1) > _HALF_CENTURY
+    )
 
 
 def _are_decimals(labels: pd.Index) -> bool:
@@ -84,9 +106,9 @@ def _are_decimals(labels: pd.Index) -> bool:
     return bool(labels.str.fullmatch(r"\d+\.\d+").all() and labels.str.endswith(".0").any())
 
 
-def holds_dates(index: pd.Index) -> bool:
-    """Whether an index holds dates or periods, whose order in time is beyond doubt."""
-    return pd.api.types.infer_dtype(index) in _DATES
+def holds_dates(values: pd.Index | Array) -> bool:
+    """Whether these are dates or periods, whose order in time is beyond doubt."""
+    return pd.api.types.infer_dtype(values) in _DATES
 
 
 def stated_times(values: pd.Index | pd.Series) -> Array | None:

@@ -35,6 +35,9 @@ which is less exact but saves sorting every resample of clusters."""
 FOLLOWED = 250
 """About the most units whose counts `FixedInfluence` follows. More would cost time, for
 units that each matter little."""
+SEEMING_VARIANCE = 4
+"""Units of unequal size enlarge what `FixedInfluence` finds in a constant resample, by up
+to about this factor. A real variance is so small only where the pivot is over 8."""
 FEWEST_PER_TERM = 10
 """`FixedInfluence` follows at least this many units for each term, however many terms."""
 CONVERGED = 1e-8
@@ -141,7 +144,12 @@ class FixedInfluence(Sandwich):
         followed = self.influence
         counts = np.ones((1, len(followed))) if drawn is None else drawn * 1.0
         if len(followed) < self.units.count:
-            return (followed.T * counts[:, None]) @ followed + self.rest
+            covariances = (followed.T * counts[:, None]) @ followed + self.rest
+            # Influence is measured from the data's estimate, so a resample that has no
+            # variance seems to have its squared error over the number of units.
+            seeming = ((counts - 1) @ followed) ** 2 / self.units.count
+            varies = np.diagonal(covariances, axis1=1, axis2=2) > SEEMING_VARIANCE * seeming
+            return covariances * (varies[:, None] & varies[:, :, None])
         # Leaving out one of G units changes a mean by G / (G - 1) times its influence.
         return self._covariances(followed[None] / (1 - 1 / len(followed)), counts)
 

@@ -17,7 +17,7 @@ from ..schemes import Independent
 from ..schemes._base import Scheme
 from ..targets import Target
 from ._base import BaseResampler
-from ._delegation import ROUTED
+from ._delegation import ROUTED, SURVEY
 from ._docs import with_shared_docs
 from ._lazy import lazy_data
 
@@ -104,7 +104,8 @@ class BootstrapVariance(BaseResampler):
     ) -> Iterator[Array]:
         """The positions of the rows in each resample, in the order of ``replicates_``.
 
-        A fit keeps neither its data nor its resamples, so they are drawn again.
+        A fit keeps neither its data nor its resamples, so they are drawn again. Under
+        `MOutOfN`, or with small strata, a replicate is the rescaled value of its resample.
 
         Parameters
         ----------
@@ -130,6 +131,12 @@ class BootstrapVariance(BaseResampler):
         if (record := self._inference().description.record) is None:
             raise ValueError("This fit kept no record of its draws. Fit it again.")
         by_row = {name: arguments.pop(name, None) for name in ROUTED}
+        is_survey = any(arguments.pop(name, None) is not None for name in list(SURVEY))
+        if is_survey or len(self._clusterings(by_row["groups"])) > 1:
+            raise ValueError(
+                "A survey's resamples are weights, and two-way clusters have three sets of "
+                "resamples, so their rows cannot be listed. Fit with one column of groups."
+            )
         data = self._prepared(self._data(X, y, **by_row, params=arguments))
         return rows_again(self._target(data, 0), self._scheme(None), record)
 

@@ -314,6 +314,14 @@ class CrossFits(Computable):
                 "A class is absent from some training rows, so they give no decision "
                 "values for it. Merge it with another class."
             ) from error
+        except ValueError as error:
+            if self.classes is None or np.isin(self.classes, self.tested.y).all():
+                raise
+            raise ValueError(
+                "A class occurs only in rows that are never tested, such as a backtest's "
+                "first, and the scorer needs every class. Test from an earlier row, or "
+                "pass a scorer that is given its labels."
+            ) from error
 
     def _pooling_distorts(
         self, tried: TriedScorer, folds: list[Fold], positions: Data

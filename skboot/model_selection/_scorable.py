@@ -34,11 +34,16 @@ class Scorable:
         if not is_statsmodels(model):
             return cls(model, model_data(model, X, y, **arguments))
         target = make_target(model, None, gather_data(model, X, y, **arguments), seed)
+        if target.data.counted:
+            raise ValueError(
+                "The model's freq_weights count identical rows, which a split would hold "
+                "out all together. Repeat each row that many times, as with "
+                "frame.loc[frame.index.repeat(counts)], and fit the model to those."
+            )
         estimator, data, table = as_estimator(target)
         if isinstance(data.unit_labels, pd.Index) and data.groups is None:
-            data = replace(
-                data, given=(data.X.set_axis(data.unit_labels),)
-            )  # For its dates.
+            with_dates = data.X.set_axis(data.unit_labels)
+            data = replace(data, given=(with_dates,))
         return cls(estimator, data, target.fitted, table)
 
     def scoring(self, given: Any) -> Any:

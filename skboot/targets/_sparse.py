@@ -15,7 +15,7 @@ from .._data.containers import Samples
 from .._data.dataset import Data
 from .._data.numbers import as_floats, check_numbers, column_names
 from .._data.ranges import Range
-from .._data.rarity import FEW, count_units
+from .._data.rarity import FEW, MOST_PROPORTIONS, count_units
 from .._data.terms import unique_names
 from .._forms.statistics.base import Statistic
 from .._forms.statistics.moments import Mean, MomentStatistic, Variance
@@ -45,7 +45,7 @@ def suits_sparse_moments(built_in: Statistic, data: Data) -> bool:
         filled = data.n * width / len(data.samples)
     else:
         return False
-    return data.n * width > max(DENSE_UP_TO, filled / FULLEST)
+    return width > MOST_PROPORTIONS and data.n * width > max(DENSE_UP_TO, filled / FULLEST)
 
 
 class SparseMomentsTarget(Target):

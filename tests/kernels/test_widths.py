@@ -81,7 +81,7 @@ def test_sparse_sums_give_the_dense_replicates(layout, statistic, scheme, monkey
         X = sparse.random(300, 400, 0.01, random_state=0)
         X = sparse.hstack([X, 1e9 + rng.normal(size=(300, 1))], "csr")
     else:
-        X = Samples(*(rng.normal(1e6 * j, size=5 + j % 4) for j in range(80)))
+        X = Samples(*(rng.normal(1e6 * j, size=5 + j % 4) for j in range(120)))
     weights = rng.uniform(1, 2, 300) if layout == "sparse" else None
     fit = BootstrapVariance(statistic, scheme=scheme, **FEW)
     dense = fit.fit(X, sample_weight=weights).distribution_

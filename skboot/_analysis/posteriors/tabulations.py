@@ -19,6 +19,7 @@ from ..._checks import Array
 from ..._data.containers import Samples, like, like_samples
 from ..._data.dataset import Data
 from ..._data.numbers import same_numbers
+from ..._data.rarity import MOST_PROPORTIONS
 from ..._forms.base import StatisticForm
 from ..._forms.metric_table import OF_CONFUSION, Kind
 from ..._forms.metrics import MetricForm
@@ -29,8 +30,6 @@ from ...targets._capabilities import MayReadLabels, metric_of
 
 MOST_CELLS = 1000
 """Every draw needs a mass for each cell. This allows a confusion matrix of 31 classes."""
-MOST_PROPORTIONS = 100
-"""Each column is a tabulation with draws of its own, so wider data are left alone."""
 DRAWS_BY_TRIAL = 1000
 """A user's function is called once for each draw, so it gets fewer draws."""
 MADE_ROWS_PER_ROW = 8

@@ -140,6 +140,14 @@ def weighted_steps(model: Any) -> dict[str, Any]:
     """
     if is_search(model):
         return weighted_steps(model.estimator)
+    if isinstance(model, TransformedTargetRegressor):
+        if model.transformer is not None and _learns(model.transformer):
+            raise ValueError(
+                "TransformedTargetRegressor gives its transformer no weights, so it would "
+                "ignore them. Pass func and inverse_func, or resample without weights."
+            )
+        if model.regressor is not None:
+            return weighted_steps(model.regressor)
     if not isinstance(model, Pipeline):
         return {weight_name(model): model}
     *earlier, last = active_steps(model)
@@ -156,7 +164,9 @@ def _learns(step: Any) -> bool:
     holders = Pipeline | ColumnTransformer | FeatureUnion
     fixed = OneHotEncoder | OrdinalEncoder | PolynomialFeatures | FrozenEstimator
     return any(
-        not isinstance(part, holders | fixed) and get_tags(part).requires_fit
+        (not isinstance(part, holders | fixed) and get_tags(part).requires_fit)
+        # An encoder that pools rare levels counts their rows.
+        or any(vars(part).get(name) for name in ("min_frequency", "max_categories"))
         for part in nested(step)
         if hasattr(part, "fit")
     )

@@ -18,7 +18,7 @@ from ...._process import quietly
 from ...._resamples.chunks import CHUNK, parts
 from ...._resamples.seeds import FIXED_SEED, generator
 from ..._estimable import dense_design
-from .._structure import transform, unwrap
+from .._structure import nested, transform, unwrap
 from ._replicas import ModelTerms, StaleAttribute
 
 TRIALS = 12
@@ -27,7 +27,7 @@ three, and a median of few distinct values moves in only some."""
 
 
 def in_batches(form: ModelForm, statistic: OfPredictions, fitted: Any) -> ModelForm:
-    """The form with a `PredictedTerms` to read it, unless the design is too large."""
+    """The form with a `PredictedTerms` to read it, if its design is small and unclipped."""
     one_by_one = form.read
     assert isinstance(one_by_one, ModelTerms)
 
@@ -38,6 +38,8 @@ def in_batches(form: ModelForm, statistic: OfPredictions, fitted: Any) -> ModelF
     if (design := design_of(fitted)) is None:
         return form
     drift = None
+    if any(getattr(step, "clip", False) for step in nested(fitted)):
+        return form  # A clipped design is not linear in what its steps learn.
     if form.varies:
         mixing, reported = _trial_lessons(form)
         coefficients, chosen = (
