@@ -69,6 +69,12 @@ class InputTable:
         A change holds new values, one for each of `rows`, by their columns' positions. The
         result is an array or a polars frame if X was one, and otherwise a pandas frame.
         """
+        if issubclass(self.kind, np.ndarray) and (self.frame.dtypes == np.float64).all():
+            copies = np.tile(self.frame.to_numpy()[rows], (len(changes), 1, 1))
+            for copy, change in zip(copies, changes):
+                for j, values in change.items():
+                    copy[:, j] = values
+            return copies.reshape(-1, len(self.names))
         frame = self.frame.take(np.tile(rows, len(changes)))
         index, frame = frame.index, frame.reset_index(drop=True)
         for j in {j for change in changes for j in change}:
