@@ -160,3 +160,9 @@ def test_many_quantiles_of_students_law_are_scipys(df):
     assert_allclose(
         student(z, df), np.sign(z) * stats.t.isf(stats.norm.sf(abs(z)), df), 1e-7
     )
+
+
+@pytest.mark.parametrize("dfs", [[9.0], [30.0, 9.0]])
+def test_students_quantiles_of_many_terms_are_right_far_out(dfs):
+    z, df = np.resize(np.linspace(-25, -1, 49), (2, 3000)), np.resize(dfs, 3000)
+    assert_allclose(student(z, df), stats.t.ppf(stats.norm.cdf(z), df), rtol=1e-6)

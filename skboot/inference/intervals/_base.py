@@ -167,11 +167,15 @@ def student(z: Array, df: Array | float) -> Array:
     """The quantile of Student's t that matches the normal score z."""
     if np.all(np.isinf(df)):
         return z
+    if np.size(z) >= SPLINE_FROM and np.ndim(df) and np.ptp(df) == 0:
+        df = float(np.max(df))
     if np.size(z) < SPLINE_FROM or np.ndim(df) or not df >= 1:
         return _inverted(z, df)
     far = ~(np.abs(z) <= SPLINE_REACH)
     quantiles = z * np.exp(_log_ratios(float(df))(np.abs(np.where(far, 0, z))))
-    quantiles[far] = _inverted(z[far], df)
+    # Terms that never vary, as most of a lasso's, all ask for the same far scores.
+    distinct, places = np.unique(z[far], return_inverse=True)
+    quantiles[far] = _inverted(distinct, df)[places]
     return quantiles
 
 
