@@ -114,6 +114,7 @@ def assert_same(found, expected, where):
 
 
 @pytest.mark.parametrize("case", release_0_2.CASES)
+@pytest.mark.slow
 def test_each_result_is_that_of_every_release_that_has_it(case):
     for release, program in PROGRAMS.items():
         if case not in program.CASES or case in CHANGED[release]:

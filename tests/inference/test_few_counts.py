@@ -131,6 +131,7 @@ def test_a_method_of_another_kind_of_statistic_is_refused(method):
         bootstrap().fit(normal(30)).conf_int(method=method)
 
 
+@pytest.mark.slow
 def test_the_posterior_is_the_same_for_any_engine_or_workers_and_after_pickling():
     x = hits(3, 60)
     first = bootstrap(count=200).fit(x)

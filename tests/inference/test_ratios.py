@@ -51,6 +51,7 @@ def test_a_negative_denominator_has_fiellers_interval_too():
     ("z_control", "z_new"),
     [(3, 6), (1, 4), (2, -1), (0.3, 1), (5, 5.5), (0.5, -1), (0.2, -1.5)],
 )
+@pytest.mark.slow
 def test_a_lift_has_the_p_value_of_the_difference(z_control, z_new):
     with warnings.catch_warnings(action="ignore"):
         lift, difference = (compared(z_control, z_new, c) for c in ("lift", "difference"))

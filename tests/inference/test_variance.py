@@ -98,6 +98,7 @@ def test_auto_puts_the_law_variance_within_a_tenth():
         {"interval": "normal", "variance": "quantile"},
     ],
 )
+@pytest.mark.slow
 def test_monte_carlo_errors_match_the_spread_over_seeds(options):
     x = normal(30) - normal(30).mean() + 0.3
     results = [

@@ -295,6 +295,7 @@ OF_NUMBERS += ["mean_poisson_deviance", partial(metrics.mean_pinball_loss, alpha
 @pytest.mark.parametrize("metric", [*OF_CLASSES, *OF_NUMBERS, "log_loss"])
 @settings(seeded, max_examples=4)
 @given(seeds, st.booleans(), st.booleans())
+@pytest.mark.slow
 def test_metrics_of_several_classes_and_other_losses(metric, seed, weighted, rare):
     rng = np.random.default_rng(seed)
     y = rng.gamma(3, size=90)

@@ -487,6 +487,7 @@ def test_the_selector_uses_the_kernels(last, monkeypatch):
         (linear_model.PoissonRegressor(alpha=1e-3), 500, None),
     ],
 )
+@pytest.mark.slow
 def test_the_default_solver_is_followed_where_only_the_penalty_fixes_the_level(
     last, n, cut
 ):

@@ -43,6 +43,7 @@ def test_the_positive_class_is_the_scorers(labels, scoring):
         (Ridge(), "alpha", signal, "neg_mean_absolute_error"),
     ],
 )
+@pytest.mark.slow
 def test_weights_reach_the_score_only_if_they_do_in_the_search(
     steps, last, name, y, scoring
 ):

@@ -189,6 +189,7 @@ def search_of_one(model):
 
 @over("model")
 @pytest.mark.parametrize("spelling", [one_step, search_of_one])
+@pytest.mark.slow
 def test_a_model_spelled_another_way_gives_the_same_result(entry, problem, spelling):
     options = {} if "Jackknife" in entry.name else {"n_resamples": 8}
     problem = replace(problem, options=options)
@@ -270,6 +271,7 @@ def test_refitting_gives_the_same_result(entry, problem):
 
 
 @over("n_jobs")
+@pytest.mark.slow
 def test_two_workers_give_the_same_result(entry, problem, rng):
     options = {"engine": "refit"} if "engine" in entry.takes else {}
     with parallel_config(pick(rng, ["threading", "loky"])):
@@ -323,6 +325,7 @@ def test_an_interval_lies_in_its_range_and_agrees_with_the_p_value(entry, proble
 
 @over(entries=[*filter(has_intervals, ENTRIES)])
 @pytest.mark.filterwarnings("ignore::skboot.exceptions.MonteCarloWarning")
+@pytest.mark.slow
 def test_each_terms_method_is_explained_and_is_the_same_for_another_seed(entry, problem):
     first, second = (
         distribution_of(entry(replace(problem, options=many_resamples(entry) | seed)))

@@ -139,6 +139,7 @@ def test_noise_in_unseeded_folds_is_not_taken_for_unweighted_scoring(seed):
 
 @pytest.mark.parametrize("scoring", [None, "neg_mean_absolute_error"])
 @pytest.mark.parametrize("wrap", [lambda search: search, make_pipeline])
+@pytest.mark.slow
 def test_a_searchs_own_score_takes_the_weights(scoring, wrap):
     search = GridSearchCV(Ridge(), {"alpha": [3.0]}, scoring=scoring)
     found, plain = (
