@@ -28,7 +28,7 @@ AGREEMENT = 0.02
 """The standard errors by which an exact kernel may differ from a refit. That leaves room
 for a model that works in single precision."""
 FEWEST_COMPARED = 100
-"""So many resamples give each term's spread to about 7%."""
+"""The fewest replicates behind the spreads of a check. It gives each to about 7%."""
 ROUNDING_OF_FIT = 1e-13
 """The share of the largest term that any term may lose to rounding. It decides only for
 terms that do not vary, as under a perfect fit."""
@@ -113,7 +113,7 @@ class _Check:
     kernel: Kernel
     n_resamples: int
     replicates: Array
-    """Those of the first resamples, or of all."""
+    """The kernel's replicates of the run's first resamples, which may be all of them."""
     spread: Array
 
     @property

@@ -188,7 +188,7 @@ class IndependentPlan(DrawnUnitsPlan):
 
 
 def _draws(units: Units, drawn: Array, size: int, rng: np.random.Generator) -> Array:
-    """So many units, `drawn`, of each stratum in turn, with replacement: (size, draws)."""
+    """Resamples, (size, draws), of `drawn[h]` units of stratum h, with replacement."""
     sizes = units.stratum_sizes
     if len(sizes) == 1:
         return uniform(rng, int(sizes[0]), (size, drawn[0]))

@@ -86,7 +86,7 @@ class Newton:
         """The coordinates of the exact fit to all the data, or NaN."""
         at = np.nan_to_num(self.solution)
         self.point = point = likelihood.in_basis(at)
-        """That fit as a point of the basis."""
+        """The fit to all the data, expressed in the likelihood's basis."""
         self.total = likelihood.total[0]
         self.information = likelihood.information(at)
         self.variance = np.einsum("bkkqq->", self.information) / point.size
