@@ -10,7 +10,7 @@ stores the `carriers` for the intervals.
 import numpy as np
 
 from .._checks import Array
-from .._data.rarity import marked_rows
+from .._data.rarity import count_units, marked_rows
 from .._forms.base import Formula
 from .._forms.linear import LinearForm
 from .._resamples.chunks import parts
@@ -63,7 +63,7 @@ def carriers(plan: Plan, formula: Formula | None) -> Array | None:
     groups, X = plan.data.groups, formula.term_columns()
     counts = np.full(formula.intercept + X.shape[1], np.inf)
     for j, rows in marked_rows(X):
-        count = len(rows) if groups is None else len(np.unique(groups[rows]))
+        count = count_units(rows, groups)
         if 1 < count < min(FEW_CARRIERS, plan.n_units / UNITS_PER_CARRIER):
             counts[formula.intercept + j] = count
             if formula.intercept and not X[rows, j].any():  # The few are the baseline.

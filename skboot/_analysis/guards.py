@@ -232,7 +232,7 @@ def _grows_with_copies(target: Target, replication: Replication) -> Array:
     grows = equal_terms(2 * estimate, doubled) | equal_terms(4 * estimate, doubled)
     grows &= estimate != 0
     if grows.any():
-        unit = np.arange(data.n) if data.groups is None else data.groups
+        unit = data.unit_codes
         for side in (0, 1):
             half = target.trial(data.take(np.flatnonzero(unit % 2 == side)))
             grows &= np.abs(half - HALF_CENTRE * estimate) < HALF_REACH * np.abs(estimate)

@@ -66,7 +66,7 @@ def of_runs(engine: Engine, runs: int) -> Array:
     """
     if runs not in engine.run_influences:
         data = engine.target.data
-        periods = np.arange(data.n) if data.groups is None else data.groups
+        periods = data.unit_codes
         codes = None if runs == data.n else periods * runs // data.n_units
         jackknife = LeaveOutPlan(data, Units(data.n, codes, None))
         engine.run_influences[runs] = runs * _left_out(engine, jackknife)

@@ -93,6 +93,21 @@ class Data:
         return int(np.count_nonzero(np.bincount(self.groups)))
 
     @property
+    def unit_codes(self) -> Array:
+        """Each row's cluster, or else its own position: (n,)."""
+        return np.arange(self.n) if self.groups is None else self.groups
+
+    @property
+    def stratum_codes(self) -> Array:
+        """Each row's stratum, which is 0 throughout if there are no strata: (n,)."""
+        return np.zeros(self.n, np.intp) if self.strata is None else self.strata
+
+    @property
+    def weights_or_ones(self) -> Array:
+        """The user's weights, or else 1 for each row: (n,)."""
+        return np.ones(self.n) if self.weights is None else self.weights
+
+    @property
     def positions(self) -> Array:
         """Where in the original data each row comes from."""
         return np.arange(self.n) if self.source is None else self.source

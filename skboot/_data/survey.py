@@ -73,7 +73,7 @@ def _sampled_shares(population_size: Any, data: Data) -> Array:
         population_size = np.full(data.n, population_size)
     given = per_row(population_size, "population_size", data.n)
     sizes = check_numbers(given, "population_size", "a survey")[:, 0]
-    strata = np.zeros(data.n, np.intp) if data.strata is None else data.strata
+    strata = data.stratum_codes
     first_rows = np.unique(strata, return_index=True)[1]
     if (differing := np.flatnonzero(sizes != sizes[first_rows][strata])).size:
         raise ValueError(
@@ -93,7 +93,7 @@ def _sampled_shares(population_size: Any, data: Data) -> Array:
 
 def units_in_stratum(data: Data) -> Array:
     """The number of rows, or of clusters, in each row's stratum: (n,)."""
-    strata = np.zeros(data.n, np.intp) if data.strata is None else data.strata
+    strata = data.stratum_codes
     if data.groups is None:
         return np.bincount(strata)[strata]
     first_rows = np.unique(data.groups, return_index=True)[1]

@@ -69,7 +69,7 @@ def frozen_falls(
     width = (1 + len(labels)) * data.X.shape[1] * (tried.replayed is not None)
     pieces = [np.arange(data.n)[part] for part in parts(data.n, max(width, 1), KEPT)]
     rows = Data(np.arange(data.n), None, data.weights, data.groups, data.strata)
-    weights = np.ones(data.n) if data.weights is None else data.weights
+    weights = data.weights_or_ones
     rng, cells = generator(seed, Stream.PLAN), []
     for _ in range(repeats):
         donors, counting = np.arange(data.n), np.flatnonzero(weights)

@@ -139,7 +139,7 @@ def bootstrap_curve(
     _check_options(curve, metric, strategy, grid)
     by_row = {"groups": groups, "strata": strata, "sample_weight": sample_weight}
     test = Predicted(y_true, y_score, "y_score", **by_row)
-    weights = np.ones(test.data.n) if test.data.weights is None else test.data.weights
+    weights = test.data.weights_or_ones
 
     target: Target
     if curve == "threshold":

@@ -71,7 +71,7 @@ def partition(
 
     Clusters stay whole, and strata and classes are spread evenly over the folds.
     """
-    unit = np.arange(data.n) if data.groups is None else data.groups
+    unit = data.unit_codes
     sizes = np.bincount(unit)
     # Sort the units by their mean stratum code, then their mean class code, then by chance.
     labelings = [codes for codes in (classes, data.strata) if codes is not None]

@@ -122,7 +122,7 @@ class Predicted:
                 f"pos_label={pos_label!r}. Pass the positive class's scores, or rename "
                 "them."
             )
-        weights = np.ones(self.data.n) if self.data.weights is None else self.data.weights
+        weights = self.data.weights_or_ones
         classes = TwoClasses.of(self.y, named_class or pos_label, weights, user)
         columns = []
         for name, values in zip(self.given, self.predictions):

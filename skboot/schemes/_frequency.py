@@ -59,7 +59,7 @@ class FrequencyPlan(Plan):
         assert data.weights is not None
         self.counts = data.weights.astype(np.int64)
         present = np.flatnonzero(data.weights)
-        strata = np.zeros(data.n, np.intp) if data.strata is None else data.strata
+        strata = data.stratum_codes
         present = present[np.argsort(strata[present], kind="stable")]
         self.strata = np.split(present, np.flatnonzero(np.diff(strata[present])) + 1)
         """Each stratum's rows, apart from those with a count of 0."""

@@ -75,7 +75,7 @@ class LeaveOut(Scheme):
         units, d = Units.of(data), int(self.delete)
         most_subsets = SUBSETS if is_auto(self.n_subsets) else int(self.n_subsets)
         if model.grows_with_weights():  # The rest must make up for the lost weight.
-            strata = np.zeros(data.n, np.intp) if data.strata is None else data.strata
+            strata = data.stratum_codes
             return ReweightedPlan(data, Units(data.n, data.groups, strata), d, most_subsets)
         # A statistic of several samples already gives each its own weight.
         if len(units.stratum_sizes) <= len(data.samples):

@@ -165,7 +165,7 @@ class ErrorPlan(UnitPlan):
         self.fitted = fitted
         self.residuals = residuals
         self.kind = kind
-        weights = np.ones(data.n) if data.weights is None else data.weights
+        weights = data.weights_or_ones
         self.used = np.flatnonzero(weights)
         """The rows whose weight is not 0."""
         self.root = np.sqrt(weights / weights[self.used].mean())[:, None]
@@ -206,7 +206,7 @@ class ResidualPlan(ErrorPlan):
             self.root = self.root / self.fitted_noise.at_rows
             self.label += ", scaled by a noise model"
         equalized = residuals * self.root
-        strata = np.zeros(data.n, np.intp) if data.strata is None else data.strata
+        strata = data.stratum_codes
         self.pools_errors = data.strata is None and self.fitted_noise is None
         self.strata = Units(len(self.used), None, strata[self.used]).strata()
         self.strata = [self.used[members] for members in self.strata]
@@ -269,7 +269,7 @@ class WildPlan(ErrorPlan):
         fit_noise: FitNoise | None,
     ) -> None:
         if multiplier == "auto":
-            n_units = data.n if data.groups is None else len(np.unique(data.groups))
+            n_units = data.n_units
             multiplier = "webb" if n_units <= WEBB_UP_TO else "rademacher"
         name = f"wild bootstrap ({multiplier.title()})"
         super().__init__(data, name, fitted, residuals, kind, fit_noise)

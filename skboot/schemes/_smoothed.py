@@ -62,7 +62,7 @@ class Smoothed(Scheme):
         remedy = "Noise on each row would break up the clusters; use Independent()."
         refuse(data, "Smoothed", remedy, "groups")
         values = np.vstack([check_numbers(part, "X", "Smoothed") for part in data.samples])
-        kinds = np.zeros(data.n, np.intp) if data.strata is None else data.strata
+        kinds = data.stratum_codes
         if _is_labelled(data):
             kinds = _within_classes(kinds, data)
         elif data.y is not None:

@@ -139,9 +139,7 @@ class AbsorbedTarget(BaseModelTarget):
         ) - 1
         if constant is not None:  # The rows of no indicator are a level too.
             codes[codes < 0] = len(factor)
-        self.levels = Levels(
-            codes, np.ones(data.n) if data.weights is None else data.weights
-        )
+        self.levels = Levels(codes, data.weights_or_ones)
 
         columns = self.levels.within(given)
         left, size = (np.sqrt(self.levels.weights @ each**2) for each in (columns, given))

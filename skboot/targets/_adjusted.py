@@ -71,7 +71,7 @@ class AdjustedTarget(Target):
         super().__init__(data, 0)
         outcomes = _outcomes(data)
         self.arms = np.repeat(np.arange(len(outcomes)), [*map(len, outcomes)])
-        weights = np.ones(data.n) if data.weights is None else data.weights
+        weights = data.weights_or_ones
         x, y = whitened(covariates, weights), np.vstack(outcomes)
         self._check_sizes(x.shape[1], weights)
         centre = np.average(y, axis=0, weights=weights)

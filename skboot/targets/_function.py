@@ -210,7 +210,7 @@ class FunctionTarget(Target):
         if is_sum.any():
             self.absent = np.where(is_sum, 0, np.nan)
             # The parts of a sum add up to it, unless small ones are left out of the result.
-            unit = np.arange(data.n) if data.groups is None else data.groups
+            unit = data.unit_codes
             in_part = unit % PART_EVERY == 0
             part, rest = np.flatnonzero(in_part), np.flatnonzero(~in_part)
             sum_of_parts = self.trial(data.take(part)) + self.trial(data.take(rest))

@@ -127,7 +127,7 @@ def with_copies(data: Data, every: int = 2, first: int = 0) -> Array:
 
     One unit in `every` is repeated, starting with unit number `first`.
     """
-    unit = np.arange(data.n) if data.groups is None else data.groups
+    unit = data.unit_codes
     return np.concatenate([np.arange(data.n), np.flatnonzero(unit % every == first)])
 
 
@@ -159,7 +159,7 @@ def _candidates(data: Data, keeps_index: bool) -> list[_Identifier]:
 
     Equal columns of the same rows, such as the indexes of X and y, make one candidate.
     """
-    unit = np.arange(data.n) if data.groups is None else data.groups
+    unit = data.unit_codes
     # Each entry holds a likeness, its table's first row, its labels and the identifier.
     candidates: list[tuple[int, int, Array, _Identifier]] = []
     columns = list(columns_of(data))

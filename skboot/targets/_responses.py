@@ -114,7 +114,7 @@ def _cross_validated(
     data: Data, predict: Callable[[Data, Data], Array], seed: int
 ) -> Array:
     """Each row's prediction, (n, outputs), from a fit without its unit's random fold."""
-    unit = np.arange(data.n) if data.groups is None else data.groups
+    unit = data.unit_codes
     fold = (np.random.default_rng(seed).permutation(unit.max() + 1) % FOLDS)[unit]
     predictions = np.empty_like(as_floats(data.y))
     for k in np.unique(fold):
