@@ -19,6 +19,7 @@ from .._checks import Array
 from .._notes import Note
 from ..exceptions import ReliabilityWarning
 from .clusters import CROSSED, has_crossed_levels, one_clustering
+from .codes import first_rows
 from .containers import Samples, indexable, n_rows, with_order
 from .dataset import Data
 from .numbers import check_numbers
@@ -240,9 +241,7 @@ def label_position(label: Any, names: Sequence[str | None]) -> int | None:
 
 def _cluster_labels(groups: Any, codes: Array) -> Array:
     """The user's label of each cluster, in the order of the codes."""
-    # Codes go by order of appearance, so their running maximum rises at each new cluster.
-    first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-    return per_row(groups, "groups", len(codes))[first_rows]
+    return per_row(groups, "groups", len(codes))[first_rows(codes)]
 
 
 def _combined_codes(outer: Array, inner: Array | None) -> Array:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
 from .containers import Samples, take_columns
 
 CROSSED = (
@@ -83,8 +82,3 @@ def has_crossed_levels(index: pd.MultiIndex) -> bool:
     """
     levels = (index.get_level_values(i) for i in range(index.nlevels))
     return max(level.nunique() for level in levels) < index.nunique()
-
-
-def lies_within(inner: Array, outer: Array) -> bool:
-    """Whether rows that share an inner code always share an outer one."""
-    return len(np.unique(inner * (outer.max() + 1) + outer)) == len(np.unique(inner))

@@ -203,16 +203,6 @@ def generic_vector(count: int) -> Array:
     return np.sin(np.arange(1, count + 1) ** 2)
 
 
-def occurrence(codes: Array) -> Array:
-    """How many times each code has occurred before: [5, 2, 5, 5] gives [0, 0, 1, 2]."""
-    order = np.argsort(codes, kind="stable")
-    ordered = codes[order]
-    earlier = np.empty(len(codes), dtype=np.intp)
-    # Once sorted, that is the distance from the first of a run of equal codes.
-    earlier[order] = np.arange(len(codes)) - np.searchsorted(ordered, ordered)
-    return earlier
-
-
 def same_numbers(a: Array, b: Array) -> bool:
     """Whether two results differ by no more than rounding."""
     return a.shape == b.shape and bool(equal_terms(a, b).all())

@@ -19,6 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
+from .._data.codes import rows_by_code
 from .._resamples.covariances import SamplingUnits
 from .._resamples.gram import SANDWICH_JITTER, regularized
 from .base import Form
@@ -125,8 +126,7 @@ class GeneralizedLinear(Sandwich):
     def _members(self) -> list[Array]:
         """The positions of each cluster's rows."""
         assert self.units.codes is not None
-        order = np.argsort(self.units.codes, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.units.codes))[:-1])
+        return rows_by_code(self.units.codes)
 
     @np.errstate(all="ignore")
     def _is_at_optimum(self) -> bool:

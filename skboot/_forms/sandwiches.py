@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array
+from .._data.codes import rows_by_code
 from .._resamples.batch import Table, totals_by
 from .._resamples.chunks import CHUNK, KEPT, parts
 from .._resamples.covariances import SamplingUnits
@@ -277,10 +278,7 @@ class LinearClusters(_Linear):
         self.grams = None
         """Each cluster's G_g, or None if they would take far more room than the design."""
         if n_clusters * q <= max(KEPT // q, 2 * n):
-            # NumPy sorts small integer types by radix, which is faster.
-            codes = units.codes.astype(np.min_scalar_type(n_clusters))
-            order = np.argsort(codes, kind="stable")
-            members = np.split(order, np.cumsum(np.bincount(units.codes))[:-1])
+            members = rows_by_code(units.codes)
             blocks = (
                 form.Z[rows] * np.sqrt(form.row_weights[rows, None]) for rows in members
             )

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
+from .._data.codes import order_by_code
 from .._data.numbers import generic_vector
 from .batch import Table
 from .chunks import CHUNK, KEPT, parts
@@ -127,8 +128,7 @@ class OuterProducts(Table):
 
 def _by_size(codes: Array, count: int) -> Iterator[tuple[Array, Array]]:
     """For each size of group: the groups that have it, and their rows, (groups, size)."""
-    # NumPy sorts small integers by counting, which is many times quicker.
-    order = np.argsort(codes.astype(np.min_scalar_type(count)), kind="stable")
+    order = order_by_code(codes)
     sizes = np.bincount(codes, minlength=count)
     starts = np.cumsum(sizes) - sizes
     for size in np.unique(sizes[sizes > 0]):

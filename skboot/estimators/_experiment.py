@@ -18,7 +18,7 @@ from .._analysis.options import Options
 from .._analysis.stages import Analysis, analyse
 from .._checks import Array, check_choice, listing, unknown_name
 from .._data.arguments import label_position, make_data, misalignment_notes, subgroup_codes
-from .._data.clusters import lies_within
+from .._data.codes import lies_within, stray_rows
 from .._data.containers import Samples, n_rows, streams, take_rows
 from .._data.covariates import read_covariates
 from .._data.dataset import Data
@@ -292,10 +292,7 @@ def _has_counts_as_weights(table: Data) -> bool:
 def _check_groups(table: Data, codes: Array) -> None:
     """Raise if a group is in two arms. `codes`, (n,), gives each row's arm."""
     if table.groups is not None:
-        # Give each group the arm of one of its rows, and look for a row that disagrees.
-        arm_of = np.empty(len(table.unit_labels), np.intp)
-        arm_of[table.groups] = codes
-        strays = np.flatnonzero(arm_of[table.groups] != codes)
+        strays = stray_rows(table.groups, codes)
         if strays.size:
             raise ValueError(
                 f"The group {table.unit_labels[table.groups[strays[0]]]} is in two arms, "

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
+from .._data.codes import first_rows
 from .._resamples.batch import Table
 from .._resamples.capabilities import pools_of
 from .._resamples.plan import Plan
@@ -54,8 +55,7 @@ def distinct_values(
             kind = pd.factorize(kind * len(uniques) + codes)[0]
             if kind.max() > max(1, min(len(rows) // ROWS_PER_KIND, MOST_KINDS)):
                 return None
-        # A kind's first row is where the running maximum of those numbers rises.
-        first = np.flatnonzero(np.diff(np.maximum.accumulate(kind), prepend=-1))
+        first = first_rows(kind)
         distinct.append((drawn, np.bincount(kind) / len(rows), table.tile(rows[first])))
     return Shortcut("distinct_values", partial(_sample, distinct, finish))
 

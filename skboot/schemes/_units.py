@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
+from .._data.codes import order_by_code, stray_rows
 from .._data.dataset import Data
 from .._notes import Note
 from .._resamples.batch import CountBatch, RowBatch, Table, tally, totals_by
@@ -71,15 +72,15 @@ class Units:
         """Each unit's stratum, (count,), from each row's. Raises if a cluster has two."""
         if self.codes is None:
             return strata
-        stratum = np.empty(self.count, dtype=np.intp)
-        stratum[self.codes] = strata
-        if (split := np.flatnonzero(stratum[self.codes] != strata)).size:
+        if (split := stray_rows(self.codes, strata)).size:
             raise ValueError(
                 f"The cluster of row {split[0]} spans several strata or samples, so "
                 "it cannot be drawn whole. Pass strata that are constant within each "
                 "of the groups. If the clusters are numbered afresh in each stratum, make "
                 'their labels unique: groups=df.groupby(["stratum", "cluster"]).ngroup().'
             )
+        stratum = np.empty(self.count, dtype=np.intp)
+        stratum[self.codes] = strata
         return stratum
 
     @cached_property
@@ -87,9 +88,7 @@ class Units:
         """The units' numbers, one stratum after another: (count,)."""
         if self.stratum is None:
             return np.arange(self.count)
-        # NumPy sorts small integers by counting, which is many times quicker.
-        small_codes = self.stratum.astype(np.min_scalar_type(len(self.stratum_sizes)))
-        return np.argsort(small_codes, kind="stable")
+        return order_by_code(self.stratum)
 
     def strata(self) -> list[Array]:
         """The units of each stratum. Without strata, there is one that holds them all."""
@@ -104,7 +103,7 @@ class Units:
     def _members(self) -> tuple[Array, Array]:
         """The rows sorted by cluster, (n,), and where each cluster starts, (count,)."""
         assert self.codes is not None
-        return np.argsort(self.codes, kind="stable"), np.cumsum(self.sizes) - self.sizes
+        return order_by_code(self.codes), np.cumsum(self.sizes) - self.sizes
 
     def rows(self, units: Array) -> Array:
         """The positions of the given units' rows, one unit after another."""

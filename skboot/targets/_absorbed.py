@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array
-from .._data.clusters import lies_within
+from .._data.codes import lies_within
 from .._data.dataset import Data
 from .._data.numbers import as_floats
 from .._data.terms import chosen_terms

@@ -19,10 +19,11 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
+from .._data.codes import occurrence
 from .._data.columns import Place, columns_of, label_codes, table_rows, tables, with_column
 from .._data.containers import has_row_numbers, take_rows
 from .._data.dataset import Data
-from .._data.numbers import is_whole, occurrence, same_numbers
+from .._data.numbers import is_whole, same_numbers
 from .._resamples.plan import Plan
 
 MOST_TRIED = 4

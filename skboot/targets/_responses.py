@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array
+from .._data.codes import rows_by_code
 from .._data.containers import like
 from .._data.dataset import Data
 from .._data.numbers import as_floats
@@ -72,8 +73,7 @@ def for_leverage(form: LinearForm, residuals: Array, groups: Array | None) -> Ar
     # The whole hat matrix, of the weighted rows, is hat_factor @ hat_factor.T.
     hat_factor = root_weights * form.Z @ np.linalg.cholesky(form.inverse)
     scaled = root_weights * residuals
-    order = np.argsort(groups, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+    for rows in rows_by_code(groups):
         vectors, singular, _ = np.linalg.svd(hat_factor[rows], full_matrices=False)
         gain = _inflation(singular**2)[:, None] - 1
         scaled[rows] += vectors @ (gain * (vectors.T @ scaled[rows]))

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array
+from ..._data.codes import first_rows
 from ..._data.containers import Samples
 from ..._resamples.plan import Plan
 from ...inference._replication import Replication
@@ -98,8 +99,8 @@ def dirichlet(
     joint = np.zeros(data.n, np.intp)
     for part in parts:
         joint = pd.factorize(joint * (part.size + 1) + part.cells + 1)[0]
-    first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(joint), prepend=-1))
-    if len(first_rows) > MOST_CELLS:
+    firsts = first_rows(joint)
+    if len(firsts) > MOST_CELLS:
         return None
     # With weights, a cell's mass is like that of fewer rows of one greater weight.
     weights = np.ones(data.n) if data.weights is None else data.weights / data.weights.max()
@@ -114,14 +115,14 @@ def dirichlet(
     counts = sums / np.maximum(typical_weights, 1e-300)
     members, row_weights, slopes = [], [], []
     for part in parts:
-        membership = part.cells[first_rows, None] == np.arange(part.size)
+        membership = part.cells[firsts, None] == np.arange(part.size)
         members.append(membership)
         row_weights.append(_row_weights(part, sums @ membership, squares @ membership))
         slopes.append(_slopes(part, sums @ membership, row_weights[-1]))
     if not (asked or _is_hard(counts, members, slopes)):
         return None
 
-    n_cells = max(len(first_rows), parts[0].size)
+    n_cells = max(len(firsts), parts[0].size)
     n_draws = min(parts[0].draws, max(FEWEST_DRAWS, DRAWN_CELLS // n_cells))
     masses = rng.standard_gamma(counts, (n_draws, len(counts))) * typical_weights
     priors = [_prior(part_slopes) for part_slopes in slopes]

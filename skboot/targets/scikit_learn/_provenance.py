@@ -18,8 +18,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..._checks import Array
+from ..._data.codes import lies_within, occurrence
 from ..._data.containers import n_rows
-from ..._data.numbers import generic_vector, occurrence
+from ..._data.numbers import generic_vector
 
 TOO_MANY_COPIES = 4
 """Equal rows that outnumber the most copies of any row by more than this factor are taken
@@ -57,7 +58,7 @@ class Provenance:
                     return rows
         # y has been recoded, as in one class against the rest. Copies must still agree.
         return next(
-            (rows for rows in candidates if _decides(self.source[rows], codes)), None
+            (rows for rows in candidates if lies_within(self.source[rows], codes)), None
         )
 
     def by_value(self, X: Any, y: Any) -> Array:
@@ -70,13 +71,6 @@ class Provenance:
         too_common = np.bincount(codes)[codes] > TOO_MANY_COPIES * most_copies
         run = np.where(too_common, occurrence(codes) // most_copies, 0)
         return pd.factorize(codes * len(codes) + run)[0]
-
-
-def _decides(keys: Array, values: Array) -> bool:
-    """Whether equal keys always have equal values."""
-    value_of_key = np.zeros(keys.max() + 1, dtype=values.dtype)
-    value_of_key[keys] = values
-    return bool((value_of_key[keys] == values).all())
 
 
 def _row_codes(*tables: Any) -> Array:

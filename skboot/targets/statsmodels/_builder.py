@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array
+from ..._data.codes import occurrence
 from ..._data.dataset import Data
-from ..._data.numbers import occurrence
 from ..._resamples.computable import NoEstimate
 
 OF_CLASSES = ("MNLogit", "OrderedModel")

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Array
-from ..._data.clusters import lies_within
+from ..._data.codes import lies_within
 from ..._data.dataset import Data
 from ..._notes import Note
 from ..._resamples.facts import PlanFacts
@@ -23,7 +23,9 @@ from ...exceptions import ReliabilityWarning
 def _clusterings(labels: Any) -> Array:
     """The codes of one or two ways to cluster, shape (ways, n)."""
     columns = labels if isinstance(labels, tuple) else pd.DataFrame(labels).to_numpy().T
-    return np.array([pd.factorize(np.asarray(column))[0] for column in columns])
+    return np.array(
+        [pd.factorize(np.asarray(column), use_na_sentinel=False)[0] for column in columns]
+    )
 
 
 class CovarianceRows:

@@ -18,6 +18,7 @@ import numpy as np
 from ..._checks import Array
 from ..._data.arguments import make_data, misalignment_notes
 from ..._data.clusters import one_clustering
+from ..._data.codes import lies_within
 from ..._data.containers import is_pandas
 from ..._data.dataset import Data
 from ..._notes import Note
@@ -105,10 +106,7 @@ def statsmodels_data(
         strata=used_rows(model, strata),
         sample_weight=weights,
     )
-    if (
-        model_groups is not None
-        and len(np.unique(model_groups * data.n + data.groups)) > model_groups.max() + 1
-    ):
+    if model_groups is not None and not lies_within(model_groups, data.unit_codes):
         raise ValueError(
             f"groups cuts through the {name}'s own groups, which must be drawn whole. "
             "Leave it out, or pass larger clusters."
