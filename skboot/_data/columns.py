@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
-from .containers import Samples, is_pandas, like_samples, split_rows
+from .containers import Samples, is_pandas, library_of, like_samples, split_rows
 from .dataset import Data
 from .numbers import as_floats
 
@@ -67,7 +67,7 @@ def columns_of(data: Data) -> Iterator[tuple[Place, Any]]:
         if isinstance(table, pd.DataFrame):
             for j, (_, column) in enumerate(table.items()):
                 yield Place(t, "column", j), column
-        elif _is_polars(table) and hasattr(table, "columns"):
+        elif library_of(table) == "polars" and hasattr(table, "columns"):
             for name in table.columns:
                 if not table[name].dtype.is_nested():
                     yield Place(t, "column", name), table[name].to_numpy()
@@ -108,7 +108,7 @@ def _replaced(table: Any, place: Place, values: Any) -> Any:
         return table
     if isinstance(table, pd.Series):
         return pd.Series(values, table.index, name=table.name)
-    if _is_polars(table):
+    if library_of(table) == "polars":
         old = table if place.kind == "whole" else table[place.key]
         new = type(old)(old.name, values.tolist() if values.dtype == object else values)
         return new if place.kind == "whole" else table.with_columns(new)
@@ -125,10 +125,6 @@ def _replaced(table: Any, place: Place, values: Any) -> Any:
     table = table.astype(np.result_type(table, values), copy=False)
     table[:, place.key] = values
     return table
-
-
-def _is_polars(table: Any) -> bool:
-    return type(table).__module__.startswith("polars")
 
 
 def label_codes(values: Any) -> Array | None:

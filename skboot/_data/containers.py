@@ -87,9 +87,14 @@ def is_pandas(values: Any) -> bool:
     return isinstance(values, pd.DataFrame | pd.Series)
 
 
+def library_of(value: Any) -> str:
+    """The package that defines a value's class, which is thus known without importing it."""
+    return type(value).__module__.partition(".")[0]
+
+
 def is_lazy(values: Any) -> bool:
     """Whether this is a dask DataFrame or a polars LazyFrame."""
-    library = type(values).__module__.partition(".")[0]
+    library = library_of(values)
     if library in ("dask", "dask_expr"):
         return hasattr(values, "columns")
     return library == "polars" and type(values).__name__ == "LazyFrame"
@@ -154,9 +159,9 @@ def take_rows(values: Any, rows: Array, renumber: bool = True) -> Any:
         return tuple(taken) if isinstance(values, tuple) else taken
     if hasattr(values, "isel"):  # xarray
         return values.isel({values.dims[0]: rows})
-    if type(values).__module__.startswith("pyarrow"):
+    if library_of(values) == "pyarrow":
         return values.take(rows)
-    if sparse.issparse(values) or type(values).__module__.startswith("polars"):
+    if sparse.issparse(values) or library_of(values) == "polars":
         return _safe_indexing(values, rows)
     return values[rows]
 
@@ -178,7 +183,7 @@ def like(template: Any, values: Array) -> Any:
         if isinstance(template, pd.Series):
             return pd.Series(values, index=index, name=template.name)
         return pd.DataFrame(values, index=index, columns=template.columns)
-    if type(template).__module__.startswith("polars"):
+    if library_of(template) == "polars":
         if values.ndim == 1:
             return type(template)(template.name, values)
         return type(template)(values, schema=template.columns, orient="row")
@@ -199,7 +204,7 @@ def indexable(values: Any, name: str) -> Any:
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         type_with_nan = float if values.dtype.kind in "biuf" else object
         return np.ma.filled(values.astype(type_with_nan), np.nan)
-    polars_or_pyarrow = type(values).__module__.startswith(("polars", "pyarrow"))
+    polars_or_pyarrow = library_of(values) in ("polars", "pyarrow")
     if polars_or_pyarrow and hasattr(values, "shape"):
         return values
     if polars_or_pyarrow and is_lazy(values):

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .containers import library_of
 from .numbers import column_names
 
 
@@ -95,7 +96,7 @@ def _unindexed_table(value: Any) -> pd.DataFrame | None:
             pd.RangeIndex(len(value))
         )
         return value if numbered else None
-    library = type(value).__module__.partition(".")[0]
+    library = library_of(value)
     if library in ("polars", "pyarrow") and hasattr(value, "columns"):
         return pd.DataFrame({name: np.asarray(value[name]) for name in column_names(value)})
     return None

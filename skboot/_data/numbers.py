@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import Array
+from .containers import library_of
 
 ROUNDING = 1e-12
 """A spread of this share of a number's size is taken to be rounding error."""
@@ -43,7 +44,7 @@ def column_names(values: Any, stem: str = "x") -> list[str]:
 
     `stem` takes the place of x.
     """
-    if type(values).__module__.startswith("pyarrow") and hasattr(values, "column_names"):
+    if library_of(values) == "pyarrow" and hasattr(values, "column_names"):
         return list(values.column_names)
     if hasattr(values, "columns"):
         return [str(column) for column in values.columns]

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import Array, is_integer, unknown_name
-from .containers import has_row_numbers, with_order
+from .containers import has_row_numbers, library_of, with_order
 from .numbers import column_names
 
 
@@ -32,7 +32,7 @@ class InputTable:
             )
         self.names = column_names(X)
         self.kind = type(X)
-        self.schema = X.schema if self.kind.__module__.startswith("polars") else None
+        self.schema = X.schema if library_of(X) == "polars" else None
         """The columns' types if X is a polars frame, and otherwise None."""
         self.with_nulls = [name for name in self.schema or () if X[name].null_count()]
         """The polars columns that have nulls, which polars tells from NaN."""
