@@ -15,6 +15,7 @@ from .._checks import Array
 from .._data.dataset import Data
 from .._data.numbers import numeric_columns, same_numbers
 from .._resamples.batch import Table, totals_by
+from .._resamples.seeds import FIXED_SEED
 from .engine import Engine
 from .influence import of_runs
 
@@ -67,7 +68,9 @@ class Dependence:
         """
         median = np.median(influence, axis=0)
         influential = ~np.isclose(influence, median, rtol=SAME_INFLUENCE, atol=0)
-        shuffled = self.data.take(np.random.default_rng(0).permutation(self.data.n))
+        shuffled = self.data.take(
+            np.random.default_rng(FIXED_SEED).permutation(self.data.n)
+        )
         if influential.sum(axis=0).max() < FEWEST_INFLUENTIAL:
             return False
         return same_numbers(self.target.estimate, self.target.trial(shuffled))

@@ -21,6 +21,7 @@ from .._data.dataset import Data
 from .._data.numbers import equal_terms, same_numbers
 from .._notes import Note
 from .._resamples.plan import Plan
+from .._resamples.seeds import FIXED_SEED
 from ..exceptions import ReliabilityWarning
 from ..inference._replication import Replication
 from ..inference._switching import switching_terms
@@ -151,7 +152,7 @@ def _order_dependence(
     It is a warning if the data hold labels, if the terms only trade places or signs, or if
     one moves very far.
     """
-    data, rng = target.data, np.random.default_rng(0)
+    data, rng = target.data, np.random.default_rng(FIXED_SEED)
     units = Units.of(data)
     labels = _label_columns(data)
     first_rows = units.rows(np.arange(units.count))[np.cumsum(units.sizes) - units.sizes]

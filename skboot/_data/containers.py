@@ -88,7 +88,7 @@ def is_pandas(values: Any) -> bool:
 
 
 def library_of(value: Any) -> str:
-    """The package that defines a value's class, which is thus known without importing it."""
+    """The name of the package that defines a value's class. Nothing is imported."""
     return type(value).__module__.partition(".")[0]
 
 

@@ -23,6 +23,9 @@ ROUNDING = 1e-12
 """A spread of this share of a number's size is taken to be rounding error."""
 FINEST_ROUNDING = 8 * np.finfo(float).eps
 """The share that replaces `ROUNDING` if the data differ only in their last digits."""
+GROWTH = (4, 16, 64)
+"""The multiples of an input from whose values `limit_of` guesses whether a term has a
+bound. It needs three that grow geometrically."""
 RELATIVE_TOLERANCE = 1e-8
 """The share by which two terms may differ and be equal. That is half the digits of a
 float, which leaves room for a computation that takes its rows in another order."""
@@ -174,9 +177,9 @@ def finite(values: Array) -> Array:
 def limit_of(near: Array, far: Array, farther: Array) -> Array:
     """Each term's limit as some input grows without bound, guessed from three values.
 
-    The values are taken at inputs that grow geometrically, such as 4, 16 and 64. A term
-    whose second step is under half its first is settling, and its limit is taken to be its
-    last value. Any other term goes to infinity, in the direction in which it has moved.
+    The values are taken at the multiples `GROWTH` of that input. A term whose second step
+    is under half its first is settling, and its limit is taken to be its last value. Any
+    other term goes to infinity, in the direction in which it has moved.
     """
     with np.errstate(invalid="ignore"):
         first_step, second_step = np.abs(far - near), np.abs(farther - far)

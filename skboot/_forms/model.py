@@ -203,6 +203,12 @@ class ModelForm(Form):
         """Whether the design differs between resamples, as the steps learn from each."""
         return self.steps is not None and bool(self.steps.entries)
 
+    @property
+    def needs_whole_rows(self) -> bool:
+        """Whether it has folds, or steps that rank the rows, which no weights can mimic."""
+        steps_read_counts = self.steps is not None and self.steps.reads_counts
+        return self.tuning is not None or steps_read_counts
+
     def formula(self) -> Formula | None:
         linear = least_squares(self)
         if linear is None or linear.X.shape[1] > QUICK_TO_DECOMPOSE:

@@ -197,12 +197,12 @@ class _Linear(Sandwich):
         super().__init__(units)
         self.form = form
 
-    def _responses(self, drawn: Array | None) -> list[Array]:
+    def _responses(self) -> list[Array]:
         """The parts of a resample's y - Zc, for the full fit c, each of shape (n, outputs).
 
         The first part is fixed. A wild resample has a second, which its draws multiply.
         """
-        if self.units.wild is None or drawn is None:
+        if self.units.wild is None:
             return [self.form.residuals]
         fitted, residuals = self.units.wild
         return [fitted - self.form.Z @ self.form.solution, residuals]
@@ -229,8 +229,7 @@ class LinearRows(_Linear):
         super().__init__(form, units)
         self.products = OuterProducts(form.Z, np.ones(units.count))
         self.cells = units.count
-        # Any array asks for the responses of resamples, and not those of the data.
-        self.responses = self._responses(np.empty(0))
+        self.responses = self._responses()
 
     def __call__(self, drawn: Array | None) -> Array:
         form, Z, n = self.form, self.form.Z, self.units.count
@@ -273,8 +272,7 @@ class LinearClusters(_Linear):
         n_clusters = units.count
         self.marks = sparse.csr_array((form.row_weights, (units.codes, np.arange(n))))
         """Each row's weight, in the row of its cluster: (clusters, n)."""
-        # Any array asks for the responses of resamples, and not those of the data.
-        self.scores = [self.unit_scores(y) for y in self._responses(np.empty(0))]
+        self.scores = [self.unit_scores(y) for y in self._responses()]
         self.grams = None
         """Each cluster's G_g, or None if they would take far more room than the design."""
         if n_clusters * q <= max(KEPT // q, 2 * n):

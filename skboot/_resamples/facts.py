@@ -125,6 +125,10 @@ class PlanFacts:
         """Whether a resample can lack, repeat or reorder the data's rows."""
         return self.repeats_rows or self.offers(View.COUNTS)
 
+    def only_drops_rows(self) -> bool:
+        """Whether a resample neither repeats rows nor reweights those that it keeps."""
+        return not (self.repeats_rows or self.offers(View.WEIGHTS))
+
     def expects(self, symptom: Symptom) -> bool:
         """Whether its replicates show this by design, so that it needs no note."""
         return False

@@ -16,8 +16,8 @@ from .._checks import is_integer
 MODEL_SEEDS = 2**30
 """Seeds for models lie below this, well within the 32 bits that scikit-learn takes."""
 FIXED_SEED = 0
-"""The seed of the few draws that choose an interval method, which the user's must not sway.
-"""
+"""The seed of the few draws that make a check or choose a method, which the user's seed
+must not sway."""
 
 
 class Stream(IntEnum):

@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._checks import Array
-from .._data.numbers import generic_vector, limit_of
+from .._data.numbers import GROWTH, generic_vector, limit_of
 from ._replication import Posterior, Replication, Studentizer, WeakRatios
 
 RowFunction = Callable[[Array], Array]
@@ -208,7 +208,7 @@ def _mapped_replicates(
     ]
     # How fast each term goes is unknown, so a finite limit must hold at any speeds.
     first, second = (
-        limit_of(*(g(start + times * speeds * far) for times in (4, 16, 64)))
+        limit_of(*(g(start + times * speeds * far) for times in GROWTH))
         for speeds in (1, 2 + generic_vector(far.shape[1]))
     )
     tolerance = np.nan_to_num(1e-3 * np.abs(g(estimate[None]))) + 1e-6 * np.abs(second)

@@ -26,6 +26,7 @@ from .._data.tables import InputTable
 from .._data.terms import OfResample
 from .._notes import Note
 from .._predictors.models import Inspected
+from .._resamples.seeds import FIXED_SEED
 from ..model_selection._scorecard import MOST_COMPARED
 
 FEWEST_ROWS, MOST_PREDICTIONS = 1000, 20_000
@@ -128,7 +129,7 @@ class AverageEffects(OfResample):
         self.own_weights = model.own_weights
         self.notes = (*model.notes, _OWN_EXPOSURE) if model.shifted else model.notes
         # A fixed seed, so that the statistic is the same function in every run.
-        order = np.random.default_rng(0).permutation(n)
+        order = np.random.default_rng(FIXED_SEED).permutation(n)
         predictions_per_row = sum(1 if effect.low is None else 2 for effect in effects)
         n_rows = max(FEWEST_ROWS, MOST_PREDICTIONS // predictions_per_row)
         extra_rows = [

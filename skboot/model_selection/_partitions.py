@@ -38,7 +38,7 @@ from .._process import quietly
 from .._resamples.batch import CountBatch
 from .._resamples.computable import Computable
 from .._resamples.plan import Plan
-from .._resamples.seeds import model_seed
+from .._resamples.seeds import FIXED_SEED, model_seed
 from ..exceptions import ReliabilityWarning
 from ..targets.scikit_learn._input import offsets_of
 from ..targets.scikit_learn._refit import Refitter
@@ -230,7 +230,9 @@ class CrossFits(Computable):
         fold = Fold.of(model, places, X, self.scorers, self.classes, offsets)
         if not any(tried.ignores_level for tried in self.scorers):
             return fold
-        reference_rows = np.random.default_rng(0).permutation(self.data.n)[:REFERENCE_ROWS]
+        reference_rows = np.random.default_rng(FIXED_SEED).permutation(self.data.n)[
+            :REFERENCE_ROWS
+        ]
         reference = outputs_of(model, take_rows(self.data.X, reference_rows), self.classes)
         if is_classifier(model):
             del reference["predict"]  # Labels have no level to align.
@@ -329,7 +331,7 @@ class CrossFits(Computable):
         """Whether aligning the fits moves the score over `DISTORTION` standard errors."""
         pooled, _ = out_of_fold(tried, folds, self.tested, aligned=False)
         aligned, _ = out_of_fold(tried, folds, self.tested, aligned=True)
-        rng = np.random.default_rng(0)
+        rng = np.random.default_rng(FIXED_SEED)
         draws = rng.integers(positions.n, size=(TRIAL_RESAMPLES, positions.n))
         replicates = []
         for resample in map(positions.take, draws):

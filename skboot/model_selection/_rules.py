@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import listing
+from ._searches import score_names
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,7 @@ class OneStandardError:
         pattern = re.compile(rf"split\d+_test_{re.escape(self.metric)}")
         splits = np.array([v for key, v in cv_results.items() if pattern.fullmatch(key)])
         if len(splits) < 2:
-            stem = "mean_test_"
-            names = [key.removeprefix(stem) for key in cv_results if key.startswith(stem)]
+            names = score_names(cv_results)
             raise ValueError(
                 f"There are {len(splits)} test score(s) for metric={self.metric!r}. Use at "
                 f"least two splits, and one of the metrics {listing(names)}."

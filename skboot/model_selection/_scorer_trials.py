@@ -28,6 +28,7 @@ from .._data.dataset import Data
 from .._data.numbers import as_floats, generic_vector, same_numbers
 from .._data.ranges import Range
 from .._process import quietly
+from .._resamples.seeds import FIXED_SEED
 from ._known_metrics import Metric
 from ._replay import Replay, outputs_of
 from ._scoring import apply_scorer
@@ -158,7 +159,7 @@ def with_mixed_responses(data: Data) -> Data:
     Trials use such data, since many different scores agree on a perfect fit.
     """
     mixed = np.arange(data.n)
-    mixed[::2] = np.random.default_rng(0).permutation(mixed[::2])
+    mixed[::2] = np.random.default_rng(FIXED_SEED).permutation(mixed[::2])
     return replace(data, y=take_rows(data.y, mixed))
 
 

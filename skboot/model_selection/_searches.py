@@ -9,7 +9,7 @@ A search with ``scoring=None`` uses the model's own ``score`` method. `own_scori
 `_scorer_trials` calls, finds a scoring that gives the same value from stored outputs.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
@@ -132,10 +132,15 @@ def scoring_of(search: Any, scoring: Any) -> tuple[Any, str | None]:
     return chosen, None
 
 
+def score_names(cv_results: Iterable[str]) -> list[str]:
+    """The names of the scores in a search's ``cv_results_``."""
+    stem = "mean_test_"
+    return [key.removeprefix(stem) for key in cv_results if key.startswith(stem)]
+
+
 def checked_score(search: Any, metric: str | None) -> str:
     """The name in ``cv_results_`` of the score that is compared, or else of its first."""
-    stem = "mean_test_"
-    names = [key.removeprefix(stem) for key in search.cv_results_ if key.startswith(stem)]
+    names = score_names(search.cv_results_)
     return metric if metric is not None and metric in names else names[0]
 
 

@@ -23,7 +23,7 @@ from .._resamples.batch import RowBatch, Table, View, tally
 from .._resamples.chunks import parts
 from .._resamples.facts import JackknifeFactors, Principle
 from .._resamples.plan import Plan
-from ._units import Units, UnitTable
+from ._units import Units
 
 
 class LeaveOutPlan(Plan):
@@ -187,7 +187,7 @@ class LeaveOutBatch(RowBatch):
         return 1 - tally(codes[dropped], 1 + dropped.size), codes
 
     def sums(self, table: Table) -> Array:
-        if self.units.codes is not None and not isinstance(table, UnitTable):
+        if not self.units.are_rows_of(table):
             return super().sums(table)  # The table is by row, so count the rows.
         return table.total - self.totals(table, self.dropped)
 

@@ -22,6 +22,7 @@ from .._data.dataset import Data
 from .._data.numbers import finite
 from .._resamples.batch import Table, View, tally
 from .._resamples.chunks import parts
+from .._resamples.seeds import FIXED_SEED
 from ._leave_out import LeaveOutBatch, LeaveOutPlan
 from ._units import Units, UnitTable
 
@@ -73,7 +74,7 @@ class _Reweighted(LeaveOutBatch):
     def sums(self, table: Table) -> Array:
         """Each resample's sums, (b, width): its stratum's remaining units count extra."""
         unweighted = super().sums(table)
-        if self.units.codes is not None and not isinstance(table, UnitTable):
+        if not self.units.are_rows_of(table):
             return unweighted  # These sums came from `counts`, and so are complete.
         stratum, gain = self._gains
         batch_strata, stratum_index = np.unique(stratum, return_inverse=True)
@@ -114,7 +115,7 @@ class _Refilled(LeaveOutBatch):
 
     def sums(self, table: Table) -> Array:
         sums = super().sums(table)
-        if self.units.codes is not None and not isinstance(table, UnitTable):
+        if not self.units.are_rows_of(table):
             return sums  # These sums came from `counts`, and so are complete.
         return sums + self.totals(table, self.added)
 
@@ -137,7 +138,7 @@ class SwapPlan(LeaveOutPlan):
     def __init__(self, data: Data, units: Units) -> None:
         super().__init__(data, units)
         self.views = View.SUMS | View.COUNTS
-        rng = np.random.default_rng(0)
+        rng = np.random.default_rng(FIXED_SEED)
         # A swap is (dropped unit, added unit, serves the slope, serves the curvature).
         swaps = []
         for members in self.strata:

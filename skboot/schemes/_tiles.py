@@ -137,7 +137,7 @@ class TiledBatch(UnitBatch):
                 yield Run(stratum.stop - remainder, remainder, all_lengths[-1:], draws)
 
     def sums(self, table: Table) -> Array:
-        if self.units.codes is not None and not isinstance(table, UnitTable):
+        if not self.units.are_rows_of(table):
             return super().sums(table)
         # One stratum allows two columns. Each further one may be a sample that brings
         # columns of its own, so it allows four more.

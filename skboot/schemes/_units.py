@@ -135,6 +135,10 @@ class Units:
             return table
         return UnitTable(totals_by(self.codes, self.count, table))
 
+    def are_rows_of(self, table: Table) -> bool:
+        """Whether the table has a row for each unit, and not several for each cluster."""
+        return self.codes is None or isinstance(table, UnitTable)
+
     def grouped(self, most: int, rng: np.random.Generator) -> Units:
         """The units, dealt at random into about `most` clusters, for a cheaper jackknife.
 
@@ -225,7 +229,7 @@ class UnitBatch(RowBatch):
         return self.unit_draws(part), self.units.codes
 
     def sums(self, table: Table) -> Array:
-        if self.units.codes is not None and not isinstance(table, UnitTable):
+        if not self.units.are_rows_of(table):
             return super().sums(table)  # The table is by row, so count the rows.
         pieces = parts(self.size, max(table.n, self.draws.shape[1]))
         if table.width == 1:

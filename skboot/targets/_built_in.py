@@ -29,7 +29,6 @@ from .._forms.statistics.moments import Correlation, Mean, Ratio
 from .._forms.statistics.order import quantile_levels
 from .._forms.statistics.total import Total
 from .._notes import Note
-from .._resamples.batch import View
 from .._resamples.capabilities import TooManyToKeep
 from .._resamples.facts import PlanFacts, Principle
 from .._resamples.plan import Plan
@@ -159,8 +158,7 @@ class BuiltInTarget(Target):
     def check_plan(self, plan: Plan) -> None:
         if not isinstance(self.built_in, Total):
             return
-        only_drops_rows = not (plan.repeats_rows or plan.offers(View.WEIGHTS))
-        smaller = only_drops_rows and plan.principle is Principle.LEAVE_OUT
+        smaller = plan.only_drops_rows() and plan.principle is Principle.LEAVE_OUT
         if (
             smaller
             or plan.principle is Principle.RESCALED

@@ -22,14 +22,13 @@ from .._data.columns import Place, columns_of, with_column
 from .._data.containers import Samples, n_rows, split_rows, take_rows
 from .._data.dataset import Data
 from .._data.keys import RowKeys
-from .._data.numbers import as_floats, equal_terms, limit_of, same_numbers
+from .._data.numbers import GROWTH, as_floats, equal_terms, limit_of, same_numbers
 from .._data.originals import containers_for
 from .._data.ranges import NON_NEGATIVE, UNBOUNDED, Range
 from .._data.terms import OfResample, Terms, apply_statistic, name_of
 from .._forms.base import Form, VectorizedForm
 from .._forms.metrics import MetricForm
 from .._notes import Note
-from .._resamples.batch import View
 from .._resamples.facts import PlanFacts
 from .._resamples.plan import Plan
 from .._resamples.stack import Arrays
@@ -58,9 +57,6 @@ SAME_TOTAL = 1e-12
 PART_EVERY = 7
 """To test that a sum's parts add up, one part takes one unit in this many. It is small, so
 that a function which drops small groups is likely to drop some of that part's."""
-HEAVIER = (4, 16, 64)
-"""The factors on the weights from which `limit_of` guesses whether a term has a bound. It
-needs three that grow geometrically."""
 
 
 class FunctionTarget(Target):
@@ -246,11 +242,10 @@ class FunctionTarget(Target):
         if not (np.isfinite(slightly) & ~equal_terms(self.estimate, slightly)).any():
             return False
         # A variance's n - 1, or a penalty, moves a term too, but not without end.
-        return bool(np.isinf(limit_of(*map(heavier, HEAVIER))).any())
+        return bool(np.isinf(limit_of(*map(heavier, GROWTH))).any())
 
     def review(self, plan: PlanFacts, replicates: Replicates) -> Iterator[Note]:
-        only_drops_rows = not (plan.repeats_rows or plan.offers(View.WEIGHTS))
-        if only_drops_rows and plan.magnification() > 1:
+        if plan.only_drops_rows() and plan.magnification() > 1:
             doubled = self.trial(self.data.take(with_copies(self.data, every=1)))
             totals = equal_terms(2 * self.estimate, doubled) & (np.abs(doubled) > 0)
             if totals.any():

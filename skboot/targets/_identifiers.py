@@ -25,6 +25,7 @@ from .._data.containers import has_row_numbers, take_rows
 from .._data.dataset import Data
 from .._data.numbers import is_whole, same_numbers
 from .._resamples.plan import Plan
+from .._resamples.seeds import FIXED_SEED
 
 MOST_TRIED = 4
 """The most columns that are tried as ids, since each costs calls of the user's code."""
@@ -146,7 +147,7 @@ def _reads_index(
         ]
     if not indexes:
         return False
-    rows = np.random.default_rng(0).permutation(data.n)
+    rows = np.random.default_rng(FIXED_SEED).permutation(data.n)
     renumbered = evaluate(data.take(rows))
     return (
         not same_numbers(estimate, renumbered)
@@ -219,7 +220,7 @@ def _identifier(place: Place, values: Any, unit: Array) -> _Identifier:
     """An `_Identifier` with a new label for each pair of a unit and an old label."""
     codes = pd.factorize(values)[0]
     codes = pd.factorize(unit * (codes.max() + 1) + codes)[0]
-    rng, count = np.random.default_rng(0), codes.max() + 1
+    rng, count = np.random.default_rng(FIXED_SEED), codes.max() + 1
     first = (
         int(np.clip(values.max(), 0, HIGHEST_START)) if values.dtype.kind in "iuf" else 0
     )

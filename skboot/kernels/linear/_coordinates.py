@@ -28,7 +28,7 @@ class Coordinates:
         self.to_terms = form.linear.to_terms
         """T: (width, r)."""
         if form.varies:
-            scale = sampler.full[0].mass[0] if objective.averaged else 1
+            scale = sampler.full.sample.mass[0] if objective.averaged else 1
             ridge = objective.ridge if objective.penalized else 0.0
             # A ridge penalty acts as one more row of the design for each slope.
             root = (ridge * scale) ** 0.5

@@ -49,7 +49,7 @@ class LeaveOneOutTuner(Tuner):
         return fit_chosen(self.solvers, sample, chosen, scored, shape), chosen
 
     def reproduces(self) -> bool:
-        errors = self._errors(self.sampler.full[0])[0] / self.sampler.form.linear.y.size
+        errors = self._errors(self.sampler.full.sample)[0] / self.sampler.form.linear.y.size
         return bool(np.isclose(errors.min(), self.tuning.least_error, SAME_ERROR, atol=0))
 
     def _errors(self, sample: Sample) -> Array:

@@ -21,6 +21,7 @@ from ..._forms.linear import LinearForm
 from ..._forms.model import Identification
 from ..._resamples.chunks import CHUNK, parts
 from ..._resamples.gram import OuterProducts, solve
+from ..._resamples.seeds import FIXED_SEED
 from ._coordinates import Coordinates, inner
 from ._sample import Sample
 
@@ -66,7 +67,7 @@ class Ranks:
         Z = self.linear.Z
         leverage = np.einsum("ij,ij->i", Z, Z) * self.linear.row_weights
         chance = np.minimum(leverage * max(WITNESSES, FEWEST_WITNESSES / Z.shape[1]), 1)
-        rows = np.flatnonzero(np.random.default_rng(0).random(len(Z)) < chance)
+        rows = np.flatnonzero(np.random.default_rng(FIXED_SEED).random(len(Z)) < chance)
         return rows, OuterProducts(Z[rows], 1 / chance[rows])
 
     @cached_property

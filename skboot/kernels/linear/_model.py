@@ -111,9 +111,7 @@ def _why_unsupported(form: ModelForm, plan: Plan) -> str | None:
     """Why a `ModelKernel` cannot serve this model and plan, or None if it can."""
     objective = form.objective
     n, p = form.linear.X.shape
-    # Folds, and steps that rank the rows, go by whole rows and not by random weights.
-    needs_whole_rows = form.tuning or (form.steps and form.steps.reads_counts)
-    views = View.COUNTS if needs_whole_rows else View.COUNTS | View.WEIGHTS
+    views = View.COUNTS if form.needs_whole_rows else View.COUNTS | View.WEIGHTS
     if plan.offers(View.RESPONSES) and not (objective.is_glm or form.tuning):
         return None
     if not plan.offers(views):
@@ -178,16 +176,14 @@ class ModelKernel(Kernel):
         self.plan = plan
         self.table: Table | None = None
         """What batches add up, unless their counts are read."""
-        steps_read_counts = form.steps is not None and form.steps.reads_counts
-        needs_whole_rows = form.tuning or steps_read_counts
         self.in_bytes = (
-            objective.is_glm and plan.offers(View.COUNTS) and not needs_whole_rows
+            objective.is_glm and plan.offers(View.COUNTS) and not form.needs_whole_rows
         )
         """Whether counts are only read a tile at a time, and so need no wider type."""
         earlier, self.expansion = self.expansion, None
         if plan.offers(View.RESPONSES):
             self.noise = NoiseScores(linear, plan)
-        elif needs_whole_rows:
+        elif form.needs_whole_rows:
             return
         elif not isinstance(self.solver, Newton):
             is_narrow = linear.Z.shape[1] <= NARROW
@@ -196,7 +192,9 @@ class ModelKernel(Kernel):
                 self.table = table if is_narrow or table is not self.sampler.table else None
         elif self.stopping is not None and suits_expansion(plan):
             if earlier is None:
-                self.expansion = Expansion.of(form, self.solver, self.sampler.full[0], plan)
+                self.expansion = Expansion.of(
+                    form, self.solver, self.sampler.full.sample, plan
+                )
             else:
                 self.expansion = earlier.under(plan)
             if self.expansion is not None:
@@ -221,7 +219,7 @@ class ModelKernel(Kernel):
             exact = solver.coefficients(solver.solution)
             noise = np.full(exact.shape[1], (solver.unit / solver.variance) ** 0.5)
         else:
-            exact = solver(self.sampler.full[0])
+            exact = solver(self.sampler.full.sample)
             weights = linear.row_weights
             noise = np.sqrt(weights @ linear.residuals**2 / len(weights))
             # A perfect fit has no residuals, but still has rounding.
@@ -235,7 +233,7 @@ class ModelKernel(Kernel):
         if self.tuner and (self.ranks.has_outliers or not self.tuner.reproduces()):
             return False
         # The coefficients agree, so what is left to check is how terms are read from them.
-        lessons = self.sampler.full[1]
+        lessons = self.sampler.full.lessons
         terms = self._read(self.form.fit, lessons, FullSample(self.plan.data), slice(0, 1))[
             0
         ]
@@ -295,7 +293,7 @@ class ModelKernel(Kernel):
         matrix_cells = (q * max(1, self.form.n_classes - 1)) ** 2
         if isinstance(batch, ResponseBatch):
             # X is fixed, so each resample is the data themselves with other scores.
-            scores, full = self.noise(batch), self.sampler.full[0]
+            scores, full = self.noise(batch), self.sampler.full.sample
             for part in parts(batch.size, matrix_cells, CHUNK // 4):
                 copies = full.take(np.zeros(part.stop - part.start, np.intp), counted=False)
                 yield part, replace(copies, scores=scores[part]), None

@@ -68,7 +68,7 @@ class Newton:
     """
 
     def __init__(self, sampler: Sampler, objective: Objective, ranks: Ranks) -> None:
-        form, full = sampler.form, sampler.full[0]
+        form, full = sampler.form, sampler.full.sample
         self.form, self.objective, self.ranks = form, objective, ranks
         self.rows, self.coordinates = Rows(form), Coordinates(sampler, objective)
         self.contrasts = self.rows.loss.contrasts

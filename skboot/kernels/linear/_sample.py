@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -154,6 +154,13 @@ class _Summands(ComputedTable):
         return np.column_stack(blocks)
 
 
+class WholeData(NamedTuple):
+    """The data themselves as a sample of one, and what any steps learn from them."""
+
+    sample: Sample
+    lessons: Lessons | None
+
+
 class Sampler:
     """Makes a `Sample` from each resample's sums of one table. It draws nothing."""
 
@@ -206,19 +213,19 @@ class Sampler:
         return replace(sample, mass=np.where(sound, sample.mass, 0)), lessons
 
     @cached_property
-    def full(self) -> tuple[Sample, Lessons | None]:
-        """The data themselves, as a sample of one, and what any steps learn from them."""
+    def full(self) -> WholeData:
+        """The resample in which every row counts once."""
         linear, ones = self.form.linear, np.ones((1, self.summands.n))
         sums = self.summands.totals(np.zeros(self.summands.n, np.intp), 1)
         if isinstance(self.table, OuterProducts):
             # Z is orthonormal, so the Gram matrix is the identity and needs no sums.
             sums = np.hstack([np.eye(linear.Z.shape[1])[self.table.upper][None], sums])
-        return self.of_sums(sums, ones)
+        return WholeData(*self.of_sums(sums, ones))
 
     @property
     def design(self) -> Array:
         """A* for the data themselves: (q, width)."""
-        designs = self.full[0].designs
+        designs = self.full.sample.designs
         return self.form.linear.from_terms if designs is None else designs[0]
 
 

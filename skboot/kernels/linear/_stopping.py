@@ -74,7 +74,9 @@ class Stopping:
         share = 0.0
         if objective.gradient_tol and objective.penalized:
             null, whitener = _unseen_and_seen(sampler)
-            unseen_way = (exact - starting_points(form, sampler.full[0])) @ null @ null.T
+            unseen_way = (
+                (exact - starting_points(form, sampler.full.sample)) @ null @ null.T
+            )
             squared_length = max(np.vdot(unseen_way, unseen_way), 1e-300)
             share = float(np.clip(-np.vdot(distance, unseen_way) / squared_length, 0, 1))
             distance = distance + share * unseen_way
@@ -166,7 +168,7 @@ class Stopping:
 
 def _unseen_and_seen(sampler: Sampler) -> tuple[Array, Array]:
     """`Stopping.null` and `Stopping.whitener`, in the units in which the penalty acts."""
-    objective, mass = sampler.form.objective, sampler.full[0].mass[0]
+    objective, mass = sampler.form.objective, sampler.full.sample.mass[0]
     penalty = objective.ridge * (mass if objective.averaged else 1)
     _, singular, axes = np.linalg.svd(sampler.design)
     seen = int((singular > UNSEEN * penalty**0.5).sum())

@@ -146,7 +146,7 @@ class SearchTuner(FoldTuner):
     def _misfit(self) -> float:
         """The distance from the search's own scores, as a share of what is allowed."""
         recorded = self.search.scores
-        computed = self._scores(self.sampler.full[0], None)[0].T
+        computed = self._scores(self.sampler.full.sample, None)[0].T
         if computed.shape != recorded.shape or np.isnan(computed).any():
             return np.inf
         gaps = np.abs(computed - recorded).mean(axis=1)
@@ -241,7 +241,7 @@ class PathTuner(FoldTuner):
         return coefficients, np.c_[alpha, l1_ratio]
 
     def reproduces(self) -> bool:
-        errors = self._errors(self.sampler.full[0], None)[1][0]
+        errors = self._errors(self.sampler.full.sample, None)[1][0]
         atol = PATH_ATOL * errors.max()
         return bool(np.allclose(errors, self.path.errors, rtol=PATH_RTOL, atol=atol))
 

@@ -21,7 +21,7 @@ from .._model import score_products
 from .._responses import ClassSampler, FamilySampler
 from ._linear import is_fixed, is_linear, plain_steps
 from ._parameters import has_intercept
-from ._structure import transform, unwrap
+from ._structure import transform, transform_copy, unwrap
 
 _FAMILIES = {
     linear_model.LinearRegression: "gaussian",
@@ -82,7 +82,7 @@ def dependence_of(model: Any, data: Data) -> Array | None:
         return None
     steps, last = unwrap(model)
     if hasattr(last, "coef_"):
-        design = transform(steps, data.copy().X) if steps else data.X
+        design = transform_copy(steps, data)
         return score_products(design, observed - fitted)
     # A flexible model can absorb the dependence that its residuals should show.
     return np.hstack([score_products(data.X, observed - fitted), observed])

@@ -18,6 +18,8 @@ from sklearn.feature_selection import RFE
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
+from ..._data.dataset import Data
+
 
 def nested(value: Any) -> Iterator[Any]:
     """Every estimator and splitter that a fit may fit or call, those in grids too."""
@@ -85,6 +87,11 @@ def transform(steps: list[Any], X: Any) -> Any:
         if hasattr(step, "transform"):  # A sampler acts only while fitting.
             X = step.transform(X)
     return X
+
+
+def transform_copy(steps: list[Any], data: Data) -> Any:
+    """The data's X after the fitted steps, which get a copy since they may overwrite it."""
+    return transform(steps, data.copy().X) if steps else data.X
 
 
 def fitted_parts(value: Any) -> Iterator[Any]:

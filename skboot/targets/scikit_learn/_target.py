@@ -26,7 +26,7 @@ from sklearn.base import is_regressor
 
 from ..._checks import Array
 from ..._data.dataset import Data
-from ..._data.numbers import as_floats, column_names, limit_of
+from ..._data.numbers import GROWTH, as_floats, column_names, limit_of
 from ..._data.ranges import SHARE, Range
 from ..._data.terms import OfResample, apply_statistic
 from ..._forms.design import Design, is_decomposable
@@ -74,7 +74,7 @@ from ._penalized import IdentificationCheck
 from ._refit import Fit, Refitter
 from ._responses import dependence_of, least_squares_stand_in, sampler_of
 from ._separation import separated_in
-from ._structure import counterparts, is_search, nested, transform, unwrap
+from ._structure import counterparts, is_search, nested, transform_copy, unwrap
 from ._support import resting_on, thin_coefficients, with_coefficients_moved
 from ._units import OriginalUnits, original_units
 from ._weights import weighted_steps
@@ -89,9 +89,6 @@ fit kept, both relative to the largest. That leaves room for a resample's to be 
 CLEARLY_FULL_RANK = 1e-7
 """Least squares whose smallest singular value exceeds this share of its largest is far from
 singular in float64, and is spared the check for collinearity."""
-EXTRAPOLATIONS = (3, 15, 63)
-"""The multiples of their drift that are added to separated coefficients. They are then 4,
-16 and 64 times as far out, which is the geometric growth that `limit_of` needs."""
 UNMOVED = 1e-7
 """The relative change in a statistic that is put down to rounding, when the coefficients
 move in a direction that the data cannot see."""
@@ -306,7 +303,8 @@ class ModelTarget(BaseModelTarget):
         if direction is not None and drift.shape == full.shape:
             diverges = _with_intercept_entry(direction, self.last) != 0
             drift = (drift - full) * diverges
-        moved = (with_coefficients_moved(model, times * drift) for times in EXTRAPOLATIONS)
+        # They have drifted once already.
+        moved = (with_coefficients_moved(model, (times - 1) * drift) for times in GROWTH)
         with quietly():
             return limit_of(*(self._statistic_terms(m, data) for m in moved))
 
@@ -394,7 +392,7 @@ class ModelTarget(BaseModelTarget):
     def design(self) -> Any:
         """The full fit's design, (n, p), dense or sparse; None if it is not numeric."""
         steps, data = self.steps, self.data
-        return as_design(transform(steps, data.copy().X if steps else data.X))
+        return as_design(transform_copy(steps, data))
 
     def _design(self, fit: Fit, data: Data) -> Any:
         """The design that the last model of `fit` was fitted to, as recorded or rebuilt."""
@@ -403,7 +401,7 @@ class ModelTarget(BaseModelTarget):
         design = fit.design
         if design is None or fit.model.steps[-1][1] is not unwrap(fit.model)[1]:
             steps = unwrap(fit.model)[0]
-            design = transform(steps, data.copy().X if steps else data.X)
+            design = transform_copy(steps, data)
         return as_design(design)
 
     def _rows_to_check(
@@ -458,7 +456,7 @@ class ModelTarget(BaseModelTarget):
             return False
         with quietly():
             steps = unwrap(self.fit(self.data.take(rows), self.seed).model)[0]
-            design = as_design(transform(steps, self.data.copy().X))
+            design = as_design(transform_copy(steps, self.data))
         if design is None or design.shape != self.design.shape:
             return False
         after = as_floats(design[:, used])

@@ -161,11 +161,7 @@ class GeneralTarget(StatsmodelsTarget):
         if not self.build.has_converged(result):
             with suppress(Exception), quietly():
                 result = model.fit(**self.options | {"start_params": self.start[kept]})
-        if not self.build.has_converged(result):
-            raise NoEstimate(
-                f"The {self.label} did not converge. Pass fit() a larger maxiter, or "
-                "another method."
-            )
+        self._check_converged(result)
         return result
 
     def form(self, fixed_design: bool = False) -> None:

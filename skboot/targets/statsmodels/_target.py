@@ -265,11 +265,7 @@ class StatsmodelsTarget(BaseModelTarget):
                 f"The {self.label} did not converge to finite coefficients: the predictors "
                 "rule out a class for some rows. Merge rare levels or classes."
             )
-        if not self.build.has_converged(result):
-            raise NoEstimate(
-                f"The {self.label} did not converge. Pass fit() a larger maxiter, or "
-                "another method."
-            )
+        self._check_converged(result)
         # Each equation has a coefficient for each column, and any other parameters follow.
         by_equation = np.atleast_2d(np.asarray(result.params, dtype=float).T)
         free = design.null_direction
@@ -297,6 +293,14 @@ class StatsmodelsTarget(BaseModelTarget):
             diverging = np.zeros(len(params), dtype=bool)
             diverging[: len(free)] = direction != 0
         return _Fit(result, params, coefficients, diverging, unseen)
+
+    def _check_converged(self, result: Any) -> None:
+        """Raise `NoEstimate` if a refit says that it has not converged."""
+        if not self.build.has_converged(result):
+            raise NoEstimate(
+                f"The {self.label} did not converge. Pass fit() a larger maxiter, or "
+                "another method."
+            )
 
     def _model(self, data: Data, columns: Array) -> Any:
         """An unfitted model of these columns of the design."""

@@ -28,7 +28,7 @@ from ...._process import quietly
 from ...._resamples.chunks import KEPT
 from .._linear import is_fixed, plain_steps
 from .._refit import Refitter
-from .._structure import transform
+from .._structure import transform_copy
 from ._composition import check_known, through
 from ._inputs import Inputs, Ledger
 from ._objectives import PATHS, check_model, objective_of
@@ -91,7 +91,7 @@ class Description:
         """
         data, last = self.data, self.last
         if design is None:
-            design = transform(self.steps, data.copy().X if self.steps else data.X)
+            design = transform_copy(self.steps, data)
         if sparse.issparse(design) and np.prod(design.shape) > MOST_DENSE_CELLS:
             raise NoForm("the design is sparse, and too large to be made dense")
         if not is_decomposable(*np.shape(design)):
