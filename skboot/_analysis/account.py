@@ -54,6 +54,7 @@ _RESCALED = (
 def account_of(
     plan: PlanFacts, preparation: Preparation, replication: Replication
 ) -> Account:
+    """The sentences on a finished run, which its result stores for `explain`."""
     std_errors = _STD_ERRORS[preparation.studentizing]
     if preparation.facts.users_std_errors:
         std_errors = _USERS_STD_ERRORS

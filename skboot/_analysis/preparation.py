@@ -190,6 +190,7 @@ def _facts(
     studentizing: Studentizing | None,
     options: Options,
 ) -> Facts:
+    """What the choice of an interval method needs to know of the problem."""
     statistic = form.statistic if isinstance(form, StatisticForm) else None
     is_model = isinstance(target, BaseModelTarget)
     selects = isinstance(target, BaseModelTarget) and target.selects
@@ -232,14 +233,14 @@ def _allowed(plan: Plan, options: Options) -> tuple[str, ...] | None:
     if plan.data.crossed is not None:
         return _ALLOWED[Principle.LEAVE_OUT]
     # Binned replicates lose their standard errors, and stand-ins have none of any use.
-    if isinstance(plan, TooManyToKeep) or plan.has_stand_ins:
+    if isinstance(plan, TooManyToKeep) or plan.merges_resamples:
         return tuple(method for method in METHODS if not is_studentized(method))
     return _ALLOWED.get(plan.principle)
 
 
 def _posterior(plan: Plan, options: Options) -> str | None:
     """`Preparation.posterior`. Only the bootstrap of independent units can have one."""
-    is_listed = plan.exact and not plan.has_stand_ins
+    is_listed = plan.exact and not plan.merges_resamples
     if plan.principle is not Principle.UNITS or is_listed or options.cross_validated:
         return None
     if plan.data.crossed is not None:

@@ -49,7 +49,7 @@ from .runner import Job, draw_again
 from .vetting import vetted
 
 _BY_SHORTCUT = 'Its replicates were drawn directly, with no resamples. Pass engine="refit".'
-_BY_STAND_INS = (
+_OF_EXACT_LAW = (
     "Its replicates are an exact law, with no resamples. Use the default scheme."
 )
 _OF_LAZY_TABLE = "Its table was lazy, and was reduced to sums. Load the table into memory."
@@ -175,7 +175,7 @@ def analyse(
     if ledger is not None:
         ledger.n_resamples = run.outcome.size
     obstacle = _BY_SHORTCUT if run.by_shortcut else None
-    obstacle = _BY_STAND_INS if plan.has_stand_ins else obstacle
+    obstacle = _OF_EXACT_LAW if plan.merges_resamples else obstacle
     obstacle = _CROSS_VALIDATED if options.cross_validated else obstacle
     obstacle = _OF_LAZY_TABLE if plan.data.stands_for else obstacle
     return Analysis(

@@ -1,8 +1,8 @@
 """An analysis under clusters that cross, as three ordinary ones.
 
 An entry point analyses its data once for each of the `clusterings`, so that every check and
-kernel works as it does for one. `joined` makes one result of the three, whose variance is
-that of `inference/_two_way.py`.
+kernel works as it does for one. `across_clusterings` makes one result of the three, whose
+variance is that of `inference/_two_way.py`.
 """
 
 from __future__ import annotations
@@ -46,7 +46,7 @@ def crossed(ways: Sequence[Data]) -> list[Data]:
     return [replace(data, crossed=(first, second)) for data in ways]
 
 
-def joined(analyses: Sequence[Analysis]) -> Analysis:
+def across_clusterings(analyses: Sequence[Analysis]) -> Analysis:
     """The analysis of the only clustering, or the two-way one from those of all three."""
     first, *others = analyses
     if not others:

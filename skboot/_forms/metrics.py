@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from .._data.numbers import ROUNDING
 from .base import Form
 from .metric_table import Kind, KnownMetric, known_metric
 
@@ -72,7 +73,7 @@ class MetricForm(Form):
         """The models, along the last axis, that only rounding keeps from the top."""
         scores = np.nan_to_num(scores, nan=-np.inf)
         top = scores.max(axis=-1, keepdims=True)
-        return scores >= top - 1e-12 * np.abs(top)
+        return scores >= top - ROUNDING * np.abs(top)
 
     @classmethod
     def best(cls, scores: Array) -> Array:

@@ -20,7 +20,7 @@ from .._checks import Array
 from .._data.numbers import as_floats, generic_vector
 from .._data.tables import InputTable
 from .._process import quietly
-from ..targets.statsmodels._input import rows_used
+from ..targets.statsmodels._input import kept_positions
 
 SIZE_TOLERANCE, SPREAD_TOLERANCE = 1e-12, 1e-7
 """Two designs agree if they differ by at most these shares of an entry's size and of its
@@ -51,7 +51,7 @@ class FormulaFrame:
             InputTable(given, "A formula").frame if tabular else pd.DataFrame(given)
         )
         """The user's frame, with any rows that the model dropped."""
-        self.rows = rows_used(result.model, self.whole)
+        self.rows = kept_positions(result.model, self.whole)
         """The positions in `whole` of the n rows that the model kept."""
         if len(self.rows) != len(design) or self.rows.min() < 0:
             raise ValueError(_CHANGED)

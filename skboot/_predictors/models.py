@@ -36,7 +36,12 @@ from ..targets import is_statsmodels
 from ..targets.scikit_learn._input import offsets_of
 from ..targets.scikit_learn._structure import fitted_parts, transform, unwrap
 from ..targets.statsmodels._builder import OF_CLASSES, is_known
-from ..targets.statsmodels._input import family_of, order_notes, row_weights, used_rows
+from ..targets.statsmodels._input import (
+    family_of,
+    order_notes,
+    row_weights,
+    without_dropped_rows,
+)
 from .formula import FormulaFrame
 
 TRIAL_ROWS = 200
@@ -314,7 +319,7 @@ class _Statsmodels(Inspected):
 
     def row_labels(self, name: str, labels: Any) -> tuple[Any, tuple[Note, ...]]:
         model = self.fitted.model
-        return used_rows(model, labels), order_notes(model, {name: labels})
+        return without_dropped_rows(model, labels), order_notes(model, {name: labels})
 
     def inputs(self, user: str) -> InputTable:
         if self.formula is None:

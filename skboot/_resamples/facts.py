@@ -83,7 +83,7 @@ class PlanFacts:
     """The number of resamples, if the scheme fixes it."""
     exact = False
     """Whether those are all that there are, so that there is no Monte Carlo error."""
-    has_stand_ins = False
+    merges_resamples = False
     """Whether each resample stands for all that give the target the same value."""
     shuffles = False
     """Whether, though `exact`, they depend on the seed, as random sections do."""

@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._analysis.options import Options
 from .._analysis.stages import Analysis, analyse
-from .._analysis.two_way import crossed, joined
+from .._analysis.two_way import across_clusterings, crossed
 from .._checks import Array, check_flag
 from .._data.clusters import clusterings
 from .._data.containers import streams
@@ -205,7 +205,10 @@ class BaseResampler(Wrapper):
         runs = [
             self._analysed(data, way, options, seed, warm) for way, data in enumerate(ways)
         ]
-        target, analysis = runs[0][0], joined([analysis for _, analysis in runs])
+        target, analysis = (
+            runs[0][0],
+            across_clusterings([analysis for _, analysis in runs]),
+        )
         title = f"{type(self).__name__} of {target.label}"
         results = {
             **self._own_results(target, analysis, seed),

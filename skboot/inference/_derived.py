@@ -64,7 +64,7 @@ def _formula(row: Array, names: tuple[str, ...]) -> str:
     return text.removeprefix(" + ").strip() or "0"
 
 
-def combine(replication: Replication, matrix: Array) -> Replication:
+def linear_combination(replication: Replication, matrix: Array) -> Replication:
     """The replication of ``matrix @ terms``, missing only where a term that it uses is."""
     check_joint(replication)
 

@@ -47,6 +47,7 @@ def explanation(
     procedure: ConfidenceProcedure,
     is_tested: bool,
 ) -> str:
+    """The paragraph for the terms `names`. If `is_tested`, it defines their p-values."""
     # In a sentence, "9 clusters of 90 rows" would read as 90 in each.
     scheme = header["Scheme"].replace("clusters of", "clusters with a total of")
     sentences = [

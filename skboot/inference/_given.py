@@ -26,6 +26,7 @@ ALLOWED = ("percentile", "basic", "bc", "normal", "cheap")
 def given_inference(
     estimate: Any, replicates: Any, interval: str, level: float
 ) -> Inference:
+    """The result for an estimate and replicates that were computed elsewhere."""
     check_choice("interval", interval, ("auto", *ALLOWED))
     names, replication = _read(estimate, replicates)
     count, k = replication.replicates.shape

@@ -21,7 +21,13 @@ from .._data.terms import chosen_terms
 from .._notes import Note, warn_once
 from ..report._summary import Summary
 from ._defaults import Defaults, Scales, TermInterval, recorded, term_intervals
-from ._derived import combine, contrast_matrix, probed_range, row_function, transformed
+from ._derived import (
+    contrast_matrix,
+    linear_combination,
+    probed_range,
+    row_function,
+    transformed,
+)
 from ._description import QUANTITIES, Description, picked
 from ._explanation import explanation
 from ._kinks import function_kinks, kink_notes
@@ -182,9 +188,9 @@ class Inference:
     def combined(self, matrix: Array, names: tuple[str, ...]) -> Inference:
         """The inference for ``matrix @ terms``."""
         terms, range = self.replication, self.defaults.range.combined(matrix)
-        return self.derived(combine(terms, matrix), names, True, range).with_notes(
-            *lost_ratio_notes(terms, lambda values: values @ matrix.T, names)
-        )
+        return self.derived(
+            linear_combination(terms, matrix), names, True, range
+        ).with_notes(*lost_ratio_notes(terms, lambda values: values @ matrix.T, names))
 
     def selected(self, terms: Array) -> Inference:
         """The inference for the terms at these positions."""
@@ -293,7 +299,7 @@ class Inference:
                 "These replicates are not random draws, so there is no Monte Carlo "
                 "error to show. Use the ordinary bootstrap."
             )
-        alone = combine(replication, np.eye(len(self.names))[[term]])
+        alone = linear_combination(replication, np.eye(len(self.names))[[term]])
         total = len(alone.replicates)
         counts = np.unique(np.geomspace(min(10, total), total, 80).round().astype(int))
         running = [first_resamples(alone, count).std_error[0] for count in counts]

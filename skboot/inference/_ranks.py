@@ -22,7 +22,7 @@ from scipy.stats import rankdata
 from .._checks import Array, check_flag, listing
 from .._notes import Note, warn_once
 from ..exceptions import ReliabilityWarning
-from ._derived import check_joint, combine
+from ._derived import check_joint, linear_combination
 from ._inference import Inference
 from ._joint_test import effective_df, unit_parts
 from ._replication import Replication
@@ -101,7 +101,7 @@ def _margins(rivals: Inference, alpha: float, simultaneous: bool) -> tuple[Array
         std_errors[j], largest[j] = _differences(factor, j, usable)
         if isinstance(replication.rule, TwoWayRule):  # Its factor is not linear in them.
             differences = np.eye(k) - np.eye(k)[j]
-            exact = combine(replication, differences).std_error
+            exact = linear_combination(replication, differences).std_error
             std_errors[j] = np.where(np.isnan(std_errors[j]), np.nan, exact)
     n_intervals = max(int(usable.sum()) - 1, 1)
     if simultaneous:

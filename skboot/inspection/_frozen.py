@@ -23,7 +23,7 @@ from .._data.dataset import Data, refuse
 from .._data.ranges import Range
 from .._resamples.chunks import KEPT, parts
 from .._resamples.seeds import Stream, generator
-from ..inference._derived import combine
+from ..inference._derived import linear_combination
 from ..inference._thresholds import FEW_RESAMPLES
 from ..model_selection._cross_validation import default_count
 from ..model_selection._out_of_fold import Fold
@@ -98,7 +98,7 @@ def frozen_falls(
     )
     scores = analyse(target, Independent(), options, seed)
     falls = fall_contrasts(len(labels))
-    twice = combine(scores.replication, np.tile(falls, len(cells)) / repeats)
+    twice = linear_combination(scores.replication, np.tile(falls, len(cells)) / repeats)
     estimate = twice.estimate / 2
     analysis = replace(
         scores,

@@ -27,7 +27,7 @@ from .._data.terms import chosen_terms, unique_names
 from .._process import leaves_process_unchanged
 from .._resamples.seeds import check_seed
 from ..estimators._base import BaseResampler
-from ..inference._derived import combine
+from ..inference._derived import linear_combination
 from ..inference._distribution import Distribution
 from ..model_selection._backtest import folds_for
 from ..model_selection._cross_validation import CrossValidation
@@ -212,7 +212,7 @@ def _cross_validated_falls(
     scored = [fits.scored(0, folds.rows, variant) for variant in range(1 + len(labels))]
     scores = folds.analysis(["the score", *labels], scored)
     falls = fall_contrasts(len(labels))
-    replication = combine(scores.replication, falls)
+    replication = linear_combination(scores.replication, falls)
     setting = scores.setting
     if replication.studentizer is None:  # A backtest's standard errors may not carry over.
         setting = replace(setting, facts=replace(setting.facts, has_std_errors=False))

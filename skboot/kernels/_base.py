@@ -21,6 +21,8 @@ from .._checks import Array
 from .._resamples.batch import Batch, FullSample
 from .._resamples.plan import Plan
 
+ROUNDING_OF_RANGE = 1e-10
+"""The share of the data's range that rounding may leave in a statistic that should be 0."""
 RELATIVE_ROUNDING = 1e-9
 """The share of an estimate by which a kernel may miss it, since it adds up the same numbers
 in another order."""
@@ -100,10 +102,10 @@ def data_tolerance(X: Array) -> float:
 
     A relative tolerance alone would be too strict for a statistic near zero.
     """
-    return 1e-10 * max(1.0, float(np.ptp(X)))
+    return ROUNDING_OF_RANGE * max(1.0, float(np.ptp(X)))
 
 
-def joined(pieces: list[Array]) -> Array:
+def concatenated(pieces: list[Array]) -> Array:
     """Consecutive replicates as one array, which keeps any masks."""
     masked = any(np.ma.isMaskedArray(piece) for piece in pieces)
     return np.ma.concatenate(pieces) if masked else np.concatenate(pieces)

@@ -21,7 +21,7 @@ from .._forms.metrics import NUDGE, CurveForm
 from .._resamples.batch import RowBatch, View
 from .._resamples.chunks import parts
 from .._resamples.plan import Plan
-from ._base import Kernel, joined
+from ._base import Kernel, concatenated
 from ._ranking import Ranking, running
 
 
@@ -52,7 +52,7 @@ class CurveKernel(Kernel):
         for part in parts(batch.size, self.plan.data.n):
             counts = batch.counts(part)
             pieces.append(self._curves(counts if weights is None else counts * weights))
-        return joined(pieces)
+        return concatenated(pieces)
 
     def _curves(self, mass: Array) -> Array:
         """The terms, (b, k), from the mass of each row, (b, n)."""

@@ -29,6 +29,8 @@ pass over all the rows."""
 ROWS_PER_KIND = 32
 """About the fewest rows for each kind, on average. Drawing a kind's count costs more than
 drawing a row, so the shortcut pays only if kinds are far fewer than rows."""
+ROWS_PER_POOL = 256
+"""The fewest rows for each pool, on average, since each pool needs a draw of its own."""
 MOST_KINDS = 256
 """About the most kinds in a pool, which bounds the size of the counts, (b, d)."""
 
@@ -44,7 +46,7 @@ def distinct_values(
     n = len(keys)
     if len(np.unique(keys[:: n // PREVIEW_ROWS, 0])) > n // ROWS_PER_KIND:
         return None
-    if (pools := pools_of(plan)) is None or len(pools) > n // 256:
+    if (pools := pools_of(plan)) is None or len(pools) > n // ROWS_PER_POOL:
         return None
     distinct = []
     for rows, drawn in pools:

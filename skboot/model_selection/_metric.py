@@ -19,7 +19,7 @@ import pandas as pd
 
 from .._analysis.options import Options
 from .._analysis.stages import analyse
-from .._analysis.two_way import crossed, joined
+from .._analysis.two_way import across_clusterings, crossed
 from .._checks import listing
 from .._data.clusters import clusterings
 from .._data.containers import is_lazy, streams, take_rows
@@ -176,7 +176,7 @@ def bootstrap_metric(
             (target, keys), undefined = cell(*metrics[0], parts[0], alone=True), []
         analysis = analyse(target, scheme, options, separate_seed(seed, way))
         analyses.append(analysis.with_notes(*notes, *part_notes))
-    analysis = joined(analyses)
+    analysis = across_clusterings(analyses)
     if threshold is not None:
         lines += (("Threshold", str(threshold)),)
     analysis = replace(analysis, header=(*analysis.header, *lines))

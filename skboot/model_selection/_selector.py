@@ -33,7 +33,7 @@ from .._stored import Stored
 from ..estimators._delegation import ROUTED
 from ..inference._quantiles import average
 from ..targets.scikit_learn._columns import Columns, Tracer
-from ..targets.scikit_learn._linear import is_sparse
+from ..targets.scikit_learn._linear import selects_terms
 from ..targets.scikit_learn._refit import Refitter
 from ..targets.scikit_learn._structure import is_search, unwrap
 from ..targets.scikit_learn.algebra._form import Description
@@ -162,7 +162,7 @@ class _Chosen(Computable):
         self.refitter = refitter
         self.inputs = list(unique_names(column_names(data.X)))
         final_step = unwrap(refitter.fitted)[1]
-        self.sparse = is_sparse(final_step) and not is_search(refitter.fitted)
+        self.sparse = selects_terms(final_step) and not is_search(refitter.fitted)
         """Whether every refit chooses by coefficients of 0. A search's winner may vary."""
         self.estimate = self.terms(refitter.fitted, data)
 
@@ -200,7 +200,7 @@ class _Chosen(Computable):
         elif steps and hasattr(steps[-1], "ranking_"):
             # Recursive elimination has already chosen.
             chosen = np.ones(len(names), dtype=bool)
-        elif self.sparse or is_sparse(last):
+        elif self.sparse or selects_terms(last):
             chosen = np.atleast_2d(last.coef_).any(axis=0)
         elif hasattr(last, "coef_") or hasattr(last, "feature_importances_"):
             chosen = SelectFromModel(last, prefit=True).get_support()

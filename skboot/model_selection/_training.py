@@ -17,7 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import Array
-from ..inference._derived import combine
+from ..inference._derived import linear_combination
 from ..inference._quantiles import average
 from ..inference._replication import Replication
 
@@ -39,7 +39,7 @@ def with_training(by_partition: Replication, repeats: int, halvings: int) -> Rep
     n_partitions, n_resamples = repeats + halvings, len(by_partition.replicates)
     k = len(by_partition.estimate) // n_partitions
     averaging = (np.arange(n_partitions) < repeats) / repeats
-    mean = combine(by_partition, np.kron(np.eye(k), averaging))
+    mean = linear_combination(by_partition, np.kron(np.eye(k), averaging))
     errors = by_partition.errors.reshape(n_resamples, k, n_partitions)
     _, folds_variance = _interaction(errors[:, :, :repeats])
     interactions, halves_variance = _interaction(errors[:, :, repeats:])

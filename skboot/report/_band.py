@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._checks import Array, listing
 from .._data.numbers import as_floats, column_names
-from ._display import Display, text
+from ._display import Display, plot_label
 
 
 class BandDisplay(Display):
@@ -127,7 +127,7 @@ class BandDisplay(Display):
         ax.plot(
             self.x, self.centre, "o" if single else "-", color="C0", label=self.labels[1]
         )
-        ax.set_xlabel(text(self.labels[0]))
+        ax.set_xlabel(plot_label(self.labels[0]))
         ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
 
 

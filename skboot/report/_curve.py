@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._checks import Array
-from ._display import Display, distribution_of, text
+from ._display import Display, distribution_of, plot_label
 
 Point = tuple[float, float]
 
@@ -89,7 +89,9 @@ class CurveDisplay(Display):
             style = "o-" if curve.marked or len(terms) == 1 else "-"
             (line,) = ax.plot(self.x[terms], self.estimate[terms], style, markersize=4)
             # A legend leaves out a label that begins with an underscore.
-            line.set_label(f" {text(name)}" if name.startswith("_") else text(name))
+            line.set_label(
+                f" {plot_label(name)}" if name.startswith("_") else plot_label(name)
+            )
             band = ax.fill_between(self.x[terms], lower[terms], upper[terms], alpha=0.2)
             # One point's band has no width, and shows only by a thick edge.
             band.set(color=line.get_color(), linewidth=8 if len(terms) == 1 else 0)
@@ -101,7 +103,7 @@ class CurveDisplay(Display):
         if curve.reference is not None and curve.reference[0] not in drawn:
             name, start, end = curve.reference
             ax.plot(*zip(start, end), "--", color="0.5", lw=0.9, label=name, zorder=0)
-        ax.set(xlabel=text(curve.x_label, 70), ylabel=text(curve.y_label, 70))
+        ax.set(xlabel=plot_label(curve.x_label, 70), ylabel=plot_label(curve.y_label, 70))
         if curve.of_shares:
             ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01), aspect="equal")
         title = f"With {self.label}s" if len(self.bands_) > 1 else None

@@ -69,7 +69,7 @@ def term_position(distribution: Any, term: int | str | None) -> int:
     raise unknown_name("term", term, names)
 
 
-def text(name: Any, most: int = 44) -> str:
+def plot_label(name: Any, most: int = 44) -> str:
     """A name as a plot's label, on one line.
 
     A name of more than `most` characters loses its middle. Dollar signs are escaped, or

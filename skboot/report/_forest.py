@@ -16,7 +16,7 @@ import numpy as np
 
 from .._checks import Array, check_between
 from .._data.numbers import ROUNDING
-from ._display import Display, distinguishing, distribution_of, text
+from ._display import Display, distinguishing, distribution_of, plot_label
 from ._numbers import format_number, is_point, readable_spread
 from ._summary import MOST_ROWS
 
@@ -53,7 +53,7 @@ class _IntervalRows(Display):
         self.lower, self.upper, self.label, self.null = lower, upper, label, null
 
     def _size(self) -> tuple[float, float]:
-        longest = max(len(text(name)) for name in self.names)
+        longest = max(len(plot_label(name)) for name in self.names)
         return 6.4 + 0.075 * longest, 1.0 + 0.24 * max(len(self.names), 2)
 
     def _is_uneven(self) -> bool:
@@ -104,7 +104,7 @@ class _IntervalRows(Display):
         # A distant null is left out, since showing it would squeeze the intervals.
         if null is not None and low - span < null < high + span:
             ax.axvline(null, color="0.6", linewidth=0.8, zorder=0)
-        ax.set_yticks(rows, [text(name) for name in self.names])
+        ax.set_yticks(rows, [plot_label(name) for name in self.names])
         ax.set_ylim(len(rows) - 0.4, -0.6)
         ax.grid(axis="y", color="0.94")
         ax.set_axisbelow(True)

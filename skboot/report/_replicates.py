@@ -17,7 +17,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from .._checks import Array
-from ._display import Display, distribution_of, term_position, text
+from ._display import Display, distribution_of, plot_label, term_position
 
 MOST_SPIKES, LEAST_REPEATS = 60, 4
 """Replicates are drawn as a spike at each distinct value if there are at most this many
@@ -117,7 +117,7 @@ class HistogramDisplay(Display):
             ends = np.where(np.isinf(ends), ax.get_xlim(), ends)
             ax.axvspan(*ends, color="0.93", zorder=0, label="interval")
         ax.axvline(self.estimate, color="0.1", linewidth=1.2, label="estimate")
-        label = text(self.name)
+        label = plot_label(self.name)
         hidden_share = share[~shown].sum()
         if hidden_share >= LEAST_HIDDEN_SHARE:
             label += f" ({hidden_share:.1%} of replicates not shown)"
@@ -172,7 +172,7 @@ class QQDisplay(Display):
         if np.isfinite(self.std_error):
             ax.plot(z, self.mean + self.std_error * z, color="0.5", linewidth=1)
         ax.plot(z, self.quantiles, ".", markersize=3)
-        ax.set(xlabel="Normal quantile", ylabel=text(self.name))
+        ax.set(xlabel="Normal quantile", ylabel=plot_label(self.name))
 
 
 class ConvergenceDisplay(Display):
@@ -217,7 +217,7 @@ class ConvergenceDisplay(Display):
         ax.fill_between(self.counts, low, final + margin, color="0.9", label=label)
         ax.plot(self.counts, self.std_errors, label="this seed")
         ax.set(xscale="log", xlabel="Resamples", ylabel="Standard error")
-        ax.set_title(text(self.name), fontsize="medium")
+        ax.set_title(plot_label(self.name), fontsize="medium")
         ax.legend(frameon=False)
 
 
@@ -284,7 +284,7 @@ class InfluenceDisplay(Display):
             label = str(pd.Series(self.labels).iloc[row]).removesuffix(" 00:00:00")
             on_left = row > LAST_QUARTER * len(rows)
             ax.annotate(
-                text(label, 24),
+                plot_label(label, 24),
                 (row, self.influence[row]),
                 xytext=(-5 if on_left else 5, 0),
                 textcoords="offset points",
@@ -294,4 +294,4 @@ class InfluenceDisplay(Display):
             )
         ax.locator_params(axis="x", integer=True)
         ax.set(xlabel="Position of what was left out", ylabel="Influence")
-        ax.set_title(text(self.name), fontsize="medium")
+        ax.set_title(plot_label(self.name), fontsize="medium")

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_choice, listing
-from ._display import Display, text
+from ._display import Display, plot_label
 
 _KEYS = ("estimator", "term", "n", "n_resamples")
 """The columns that identify a cell of the study."""
@@ -37,7 +37,7 @@ def _cells(table: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame
             if not pd.isna(value):
                 shown = f"{value:g}" if isinstance(value, float) else str(value)
                 pieces.append(prefixes.get(key, "") + shown)
-        return text(", ".join(pieces), 60)
+        return plot_label(", ".join(pieces), 60)
 
     groups = table.groupby(varying, sort=False, dropna=False)
     return [(label(values), part) for values, part in groups]

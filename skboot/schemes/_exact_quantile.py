@@ -32,7 +32,7 @@ WIDEST_GAP = 60
 class QuantilePlan(UnitPlan):
     """Lists a resample for each value that one column's quantile at `level` can take."""
 
-    exact = has_stand_ins = True
+    exact = merges_resamples = True
     views = View.COUNTS
 
     def __init__(self, data: Data, level: float) -> None:

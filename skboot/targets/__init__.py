@@ -41,7 +41,7 @@ from .statsmodels._input import (
     order_notes,
     statsmodels_data,
     survey_weights,
-    used_rows,
+    without_dropped_rows,
 )
 from .statsmodels._target import StatsmodelsTarget
 
@@ -68,8 +68,8 @@ def with_design(
         given = {"replicate_weights": replicate_weights, "population_size": population_size}
         data = replace(data, notes=data.notes + order_notes(model_of(estimator), given))
         weights = survey_weights(data)
-        replicate_weights = used_rows(model_of(estimator), replicate_weights)
-        population_size = used_rows(model_of(estimator), population_size)
+        replicate_weights = without_dropped_rows(model_of(estimator), replicate_weights)
+        population_size = without_dropped_rows(model_of(estimator), population_size)
     return with_survey(data, replicate_weights, population_size, weights)
 
 

@@ -23,6 +23,8 @@ QUANTILE_VALUES = 3
 """Leaving out one row gives a quantile at most this many different values."""
 DISCRETE_ROWS = 4
 """Data with at most this many different rows, as two 0-1 columns have, are discrete."""
+SAME_VALUE = 1e-9
+"""Leave-one-out values within this share of a standard error differ only by rounding."""
 GLANCE = 2000
 """The rows that suffice to count different values."""
 
@@ -125,7 +127,7 @@ class AnswersReports(TargetCore):
         if df < LEAST_DF:
             return False
         ordered = np.sort(left_out.errors[:GLANCE], axis=0)
-        gaps = np.diff(ordered, axis=0) > 1e-9 * np.nan_to_num(left_out.std_error)
+        gaps = np.diff(ordered, axis=0) > SAME_VALUE * np.nan_to_num(left_out.std_error)
         stepwise = (gaps.sum(axis=0) < QUANTILE_VALUES) & (left_out.n_valid > 0)
         if not ((stepwise & (left_out.std_error > 0)).any() or stepwise.all()):
             return False

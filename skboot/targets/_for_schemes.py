@@ -19,6 +19,10 @@ from ._identifiers import with_copies
 
 SAME_FIT = 1e-4
 """The share by which two fits of one problem may differ, through a solver's tolerance."""
+SAME_COUNTED_FIT, NEAR_ZERO = 0.01, 1e-3
+"""The share by which a fit to counts may differ from one to repeated rows, plus a share of
+the largest term, for terms near 0. It is loose, since it need only show a function that
+takes the counts for another kind of weight."""
 
 
 class AnswersSchemes(TargetCore):
@@ -66,8 +70,9 @@ class AnswersSchemes(TargetCore):
             replace(repeated, weights=np.ones(repeated.n)),
         )
         weighted, copied = map(self._attempt, spellings)
-        size = np.nan_to_num(np.abs(copied)).max()
-        return not (np.abs(weighted - copied) > 0.01 * np.abs(copied) + 1e-3 * size).any()
+        sizes = np.abs(copied)
+        allowed = SAME_COUNTED_FIT * sizes + NEAR_ZERO * np.nan_to_num(sizes).max()
+        return not (np.abs(weighted - copied) > allowed).any()
 
     def residuals(self, data: Data, kind: str) -> tuple[Array, Array, str]:
         raise TypeError(

@@ -65,6 +65,6 @@ class Coordinates:
         return flat.reshape(*coordinates.shape[:2], len(self.to_terms))
 
 
-def inner(bases: Array | None, matrices: Array) -> Array:
+def in_coordinates(bases: Array | None, matrices: Array) -> Array:
     """Matrices M of the basis, (b, q, q), in the coordinates: B'MB, (b, r, r)."""
     return matrices if bases is None else bases.transpose(0, 2, 1) @ matrices @ bases

@@ -17,7 +17,7 @@ from ..._checks import Array
 from ..._forms.linear import LinearForm
 from ..._forms.model import Objective
 from ..._resamples.gram import solve
-from ._coordinates import Coordinates, inner
+from ._coordinates import Coordinates, in_coordinates
 from ._lost import unseen
 from ._sample import Sample, Sampler
 
@@ -49,7 +49,7 @@ class LeastSquares:
         else:
             start = np.zeros(1)
             right = bases.transpose(0, 2, 1) @ (scores + grams @ full_fit)
-        matrices = inner(bases, grams) + penalties
+        matrices = in_coordinates(bases, grams) + penalties
         step, singular = solve(matrices, right)
         if singular.any() and not self.objective.penalized:
             # Any solution gives the terms that are not lost. This is the shortest step.

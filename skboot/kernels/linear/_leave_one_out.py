@@ -16,7 +16,7 @@ import numpy as np
 from ..._checks import Array
 from ..._forms.model import LeaveOneOut, Objective
 from ..._resamples.gram import regularized
-from ._coordinates import Coordinates, inner
+from ._coordinates import Coordinates, in_coordinates
 from ._least_squares import FULL_LEVERAGE
 from ._sample import Sample, Sampler
 from ._tuning import Solver, Tuner, fit_chosen
@@ -77,9 +77,11 @@ class LeaveOneOutTuner(Tuner):
             self.coordinates.bases(sample),
             self.coordinates.penalties(sample.mass),
         )
-        factors = np.linalg.cholesky(regularized(inner(bases, sample.sums()[0]) + penalty))
+        factors = np.linalg.cholesky(
+            regularized(in_coordinates(bases, sample.sums()[0]) + penalty)
+        )
         whiteners = np.linalg.inv(factors).transpose(0, 2, 1)
-        penalized, rotations = np.linalg.eigh(inner(whiteners, penalty))
+        penalized, rotations = np.linalg.eigh(in_coordinates(whiteners, penalty))
         penalized = penalized.clip(0, 1)[:, None]
         axes = whiteners @ rotations
         inverses = 1 / (1 - penalized + self.ratios[:, None] * penalized)

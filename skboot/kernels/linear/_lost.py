@@ -5,10 +5,10 @@ has the Gram matrix G = sum N w z z', (q, q), which is near the identity unless 
 has lost a direction: a change of the coefficients that alters none of its fitted values.
 A term that such a change moves cannot be estimated, and is reported as missing.
 
-`Ranks` finds the singular resamples. For those, `ModelKernel` calls `free_direction` if the
-model has no penalty, and `lost_terms` if it has one. The solvers add `unseen` to a singular
-matrix, to solve for the other terms. These are the rules by which a target judges a refit,
-restated for Gram matrices.
+`RankCheck` finds the singular resamples. For those, `ModelKernel` calls `free_direction` if
+the model has no penalty, and `lost_terms` if it has one. The solvers add `unseen` to a
+singular matrix, to solve for the other terms. These are the rules by which a target judges
+a refit, restated for Gram matrices.
 """
 
 from functools import cached_property
@@ -22,7 +22,7 @@ from ..._forms.model import Identification
 from ..._resamples.chunks import CHUNK, parts
 from ..._resamples.gram import OuterProducts, solve
 from ..._resamples.seeds import FIXED_SEED
-from ._coordinates import Coordinates, inner
+from ._coordinates import Coordinates, in_coordinates
 from ._sample import Sample
 
 WITNESSES = 16
@@ -45,7 +45,7 @@ LEAST_MOVE = 1e-7
 be rounding in the eigenvectors."""
 
 
-class Ranks:
+class RankCheck:
     """Finds the resamples whose Gram matrices are singular, without making all of them.
 
     The *witnesses* are a fixed subset of the rows. If those that a resample holds have full
@@ -137,7 +137,7 @@ def null_vectors(matrices: Array) -> Array:
 
 def unseen(coordinates: Coordinates, sample: Sample, grams: Array) -> Array:
     """The projector on each resample's lost directions, in the coordinates: (b, r, r)."""
-    null = null_vectors(inner(coordinates.bases(sample), grams))
+    null = null_vectors(in_coordinates(coordinates.bases(sample), grams))
     return null @ null.transpose(0, 2, 1)
 
 
@@ -180,7 +180,7 @@ def lost_terms(
         block = np.flatnonzero(rules.indicators | (np.arange(designs.shape[2]) == 0))
         norms = np.linalg.norm(centred[..., block], axis=1)
         norms[norms == 0] = 1
-        null = null_vectors(inner(centred[..., block] / norms[:, None], grams))
+        null = null_vectors(in_coordinates(centred[..., block] / norms[:, None], grams))
         # Undo the centring, to see what each null vector does to the intercept.
         level = -designs[:, 0, block] / norms
         level[:, 0] = 1

@@ -37,13 +37,13 @@ from ..._resamples.batch import Batch, FullSample, ResponseBatch, RowBatch, Tabl
 from ..._resamples.chunks import CHUNK, parts
 from ..._resamples.gram import NARROW
 from ..._resamples.plan import Plan
-from .._base import Kernel, joined
+from .._base import Kernel, concatenated
 from ._coordinates import Coordinates
 from ._expansion import SLACK, Expansion, suits_expansion
 from ._lasso import Lasso
 from ._least_squares import LeastSquares, with_new_responses, without_rows
 from ._leave_one_out import LeaveOneOutTuner
-from ._lost import Ranks, free_direction, lost_terms
+from ._lost import RankCheck, free_direction, lost_terms
 from ._newton import Newton
 from ._sample import NoiseScores, Sample, Sampler, SharedCounts
 from ._stopping import Stopping
@@ -149,7 +149,7 @@ class ModelKernel(Kernel):
             form.runs_users_code or isinstance(form.tuning, PenaltyPath | LeaveOneOut)
         )
         self.solver_slack = objective.slack
-        self.sampler, self.ranks = Sampler(form), Ranks(linear)
+        self.sampler, self.ranks = Sampler(form), RankCheck(linear)
         self.solver = self._solver(objective)
         self.tuner: Tuner | None = None
         if isinstance(form.tuning, Search):
@@ -268,7 +268,7 @@ class ModelKernel(Kernel):
                 coefficients, chosen = self.tuner(sample, batch.model_seeds[part])
             fits = self._fits(coefficients, chosen, sample)
             pieces.append(self._read(fits, lessons, batch, part))
-        return joined(pieces)
+        return concatenated(pieces)
 
     def near_ties(self, batch: Batch, i: int) -> list[Array]:
         if not (isinstance(self.tuner, SearchTuner) and self.form.objective.is_glm):

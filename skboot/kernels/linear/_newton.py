@@ -23,7 +23,7 @@ from ..._resamples.chunks import CHUNK, parts
 from ..._resamples.gram import regularized, solve
 from ._coordinates import Coordinates
 from ._likelihood import Likelihood, Rows
-from ._lost import Ranks, unseen
+from ._lost import RankCheck, unseen
 from ._sample import Sample, Sampler
 
 QUICK_STEPS, STEPS = 25, 40
@@ -67,7 +67,7 @@ class Newton:
     When made, it solves for all the data, and keeps the quadratic approximation there.
     """
 
-    def __init__(self, sampler: Sampler, objective: Objective, ranks: Ranks) -> None:
+    def __init__(self, sampler: Sampler, objective: Objective, ranks: RankCheck) -> None:
         form, full = sampler.form, sampler.full.sample
         self.form, self.objective, self.ranks = form, objective, ranks
         self.rows, self.coordinates = Rows(form), Coordinates(sampler, objective)

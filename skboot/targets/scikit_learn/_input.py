@@ -56,13 +56,13 @@ def model_data(
         sample_weight = params.pop(name)
     data = make_data(X, y, sample_weight=sample_weight, params=params, **labels)
     # A regressor's predictions take the shape of y, so its column stays one.
-    if _classifies_one_column(model) and flattened(data.y) is not data.y:
+    if _is_single_output_classifier(model) and flattened(data.y) is not data.y:
         column_or_1d(data.y, warn=True)  # Once, and not for each resample.
         data = replace(data, y=flattened(data.y))
     return replace(data, y=unboxed(data.y))
 
 
-def _classifies_one_column(model: Any) -> bool:
+def _is_single_output_classifier(model: Any) -> bool:
     """Whether the model is a classifier whose tags say that it takes a single output."""
     if isinstance(model, type) or not hasattr(model, "__sklearn_tags__"):
         return False

@@ -92,7 +92,7 @@ def is_unpenalized(model: Any) -> bool:
     return has_zero_alpha or isinstance(model, LinearRegression)
 
 
-def is_sparse(model: Any) -> bool:
+def selects_terms(model: Any) -> bool:
     """Whether the model sets coefficients to exactly zero."""
     linear_bases = [
         kind for kind in type(model).__mro__ if kind.__module__.startswith(_LINEAR)

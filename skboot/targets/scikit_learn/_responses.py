@@ -89,4 +89,5 @@ def dependence_of(model: Any, data: Data) -> Array | None:
 
 
 def _classifies_one_column(model: Any, data: Data) -> bool:
+    """Whether the model is a classifier, and its y a single column."""
     return is_classifier(model) and len(column_names(data.y)) == 1

@@ -59,8 +59,8 @@ from ._columns import Columns
 from ._components import components_of, reorder
 from ._likeness import same_attributes
 from ._linear import (
-    is_sparse,
     is_unpenalized,
+    selects_terms,
 )
 from ._parameters import (
     ATTRIBUTES,
@@ -193,7 +193,7 @@ class ModelTarget(BaseModelTarget):
         if self.original_units:
             self.units, notes = original_units(self.fitted, self.data, features.names)
             self.notes += notes
-        self.selects = reader.tracer.selects or is_sparse(self.last)
+        self.selects = reader.tracer.selects or selects_terms(self.last)
         if features.anonymous and ValueMatcher.suits(self.design, features):
             self.matcher = ValueMatcher(self.design, features, self._makers())
         if attribute == "coef_" and not self.unpenalized and features.names:

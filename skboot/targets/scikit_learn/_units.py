@@ -64,7 +64,7 @@ _HIDDEN_LEVEL = Note(
 
 
 @dataclass(frozen=True)
-class Predictor:
+class LinearPredictor:
     """One way to get a model's linear predictor, shape (rows, outputs), by calling it."""
 
     method: str
@@ -75,8 +75,11 @@ class Predictor:
         return self.link(values[:, -1:] if self.method == "predict_proba" else values)
 
 
-_OF_CLASSIFIERS = (Predictor("decision_function"), Predictor("predict_proba", logit))
-_OF_REGRESSORS = (Predictor("predict"), Predictor("predict", np.log))
+_OF_CLASSIFIERS = (
+    LinearPredictor("decision_function"),
+    LinearPredictor("predict_proba", logit),
+)
+_OF_REGRESSORS = (LinearPredictor("predict"), LinearPredictor("predict", np.log))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,7 @@ class OriginalUnits:
     intercept: bool
     ones: Array | None = None
     """With no intercept: the unscaled columns' combination that is 1 in every row."""
-    predictor: Predictor | None = None
+    predictor: LinearPredictor | None = None
     """How to ask a fit for its intercept, if ``intercept_`` is not its linear predictor at
     0, as in partial least squares."""
 
@@ -181,7 +184,7 @@ def _gaps(
 
 def _linear_predictor(
     last: Any, design: Any, values: Array, intercept: bool
-) -> tuple[Array, Predictor | None]:
+) -> tuple[Array, LinearPredictor | None]:
     """The model's linear predictor, (rows, outputs), and how to get its true intercept.
 
     The second is None unless the model's outputs are a constant away from what its

@@ -32,7 +32,7 @@ from .._base import Target
 from .._thin import thin_columns
 from ._builder import flat_params, term_names
 from ._input import SERIES, model_of
-from ._target import StatsmodelsTarget, _Fit
+from ._target import Refit, StatsmodelsTarget
 
 UNSTORED = {
     "p": (2, 1),
@@ -112,7 +112,7 @@ class GeneralTarget(StatsmodelsTarget):
                     return
         self.build.settings = settings
 
-    def fit(self, data: Data, seed: int) -> _Fit:
+    def fit(self, data: Data, seed: int) -> Refit:
         """The fit to a resample, without any columns that are redundant in it."""
         design, columns = Design(data.X, None, False), np.arange(data.X.shape[1])
         reduced = {name: _independent(values) for name, values in data.row_params.items()}
@@ -144,7 +144,7 @@ class GeneralTarget(StatsmodelsTarget):
         coefficients = np.zeros(len(kept))
         coefficients[kept] = found
         lost = self._of_columns(design.null_direction != 0)
-        return _Fit(result, np.where(lost, np.nan, coefficients), coefficients)
+        return Refit(result, np.where(lost, np.nan, coefficients), coefficients)
 
     def _of_columns(self, columns: Array) -> Array:
         """A mask of the parameters that belong to the design's columns in this mask."""

@@ -98,12 +98,12 @@ def statsmodels_data(
     if groups is None and model_groups is not None:
         clusters = model.groups
     else:
-        clusters = used_rows(model, groups)
+        clusters = without_dropped_rows(model, groups)
     data = make_data(
         exog,
         endog,
         groups=clusters,
-        strata=used_rows(model, strata),
+        strata=without_dropped_rows(model, strata),
         sample_weight=weights,
     )
     if model_groups is not None and not lies_within(model_groups, data.unit_codes):
@@ -126,7 +126,7 @@ def order_notes(model: Any, arguments: Mapping[str, Any]) -> tuple[Note, ...]:
     )
 
 
-def used_rows(model: Any, labels: Any) -> Any:
+def without_dropped_rows(model: Any, labels: Any) -> Any:
     """Labels for a whole frame, less those of the rows that the model dropped as missing.
 
     Any other labels are returned as they are.
@@ -143,11 +143,11 @@ def used_rows(model: Any, labels: Any) -> Any:
     return labels
 
 
-def rows_used(model: Any, frame: Any) -> Array:
+def kept_positions(model: Any, frame: Any) -> Array:
     """The positions in a formula's frame of the rows that the model has kept, or -1."""
     if frame.index.is_unique and model.data.row_labels is not None:
         return frame.index.get_indexer(model.data.row_labels)
-    rows = used_rows(model, np.arange(len(frame)))
+    rows = without_dropped_rows(model, np.arange(len(frame)))
     if len(rows) > len(model.exog):  # It dropped incomplete rows without a record.
         words = re.findall(r"\w+", str(getattr(model, "formula", "")))
         rows = rows[frame.loc[:, frame.columns.isin(words)].notna().all(axis=1).to_numpy()]

@@ -106,7 +106,7 @@ _SURVEY = Note(
 
 
 @dataclass(frozen=True)
-class _Fit:
+class Refit:
     """A statsmodels result for one resample, and which of its parameters are sound."""
 
     result: Any
@@ -204,7 +204,7 @@ class StatsmodelsTarget(BaseModelTarget):
                 "Pass the options to fit(), or pass a function that fits the model."
             )
 
-    def _check_statistic(self, refit: _Fit) -> None:
+    def _check_statistic(self, refit: Refit) -> None:
         """Raise a ValueError unless the statistic of a refit of all the rows is `estimate`.
 
         Terms that collinear columns leave open become NaN in `estimate`.
@@ -239,7 +239,7 @@ class StatsmodelsTarget(BaseModelTarget):
         # A worker needs only the design, and a formula may not survive pickling.
         return {**vars(self), "fitted": None}
 
-    def fit(self, data: Data, seed: int) -> _Fit:
+    def fit(self, data: Data, seed: int) -> Refit:
         """The fit to a resample, without any columns that are redundant in it.
 
         Raises `NoEstimate` if the response is constant, an MNLogit or an OrderedModel is
@@ -285,14 +285,14 @@ class StatsmodelsTarget(BaseModelTarget):
             whole = self._model(data, np.arange(len(free)))
             result = widened(result, whole, positions, len(params))
         if not separated.any():
-            return _Fit(result, params, coefficients, free=unseen)
+            return Refit(result, params, coefficients, free=unseen)
         direction = diverging_direction(data.X, mass, False, separated)
         if direction is None:
             diverging = np.ones(len(params), dtype=bool)
         else:
             diverging = np.zeros(len(params), dtype=bool)
             diverging[: len(free)] = direction != 0
-        return _Fit(result, params, coefficients, diverging, unseen)
+        return Refit(result, params, coefficients, diverging, unseen)
 
     def _check_converged(self, result: Any) -> None:
         """Raise `NoEstimate` if a refit says that it has not converged."""
@@ -352,7 +352,7 @@ class StatsmodelsTarget(BaseModelTarget):
             rows[used] = separated_rows(X, False, y, mean, bounded=at_1)
         return rows
 
-    def terms(self, fit: _Fit, data: Data) -> Array:
+    def terms(self, fit: Refit, data: Data) -> Array:
         values = fit.params if self.statistic is None else self._estimable(fit, data)
         if fit.diverging is None:
             return values
@@ -367,8 +367,8 @@ class StatsmodelsTarget(BaseModelTarget):
         )
         return np.where(np.isclose(near, far, rtol=SETTLED, atol=0), values, heading)
 
-    def _estimable(self, fit: _Fit, data: Data) -> Array:
-        """The statistic's terms (k,), with NaN for any that move along `_Fit.free`."""
+    def _estimable(self, fit: Refit, data: Data) -> Array:
+        """The statistic's terms (k,), with NaN for any that move along `Refit.free`."""
         values = self._read(fit.result, data)
         if fit.free is None or self.label in CHECKED:
             return values
@@ -377,7 +377,7 @@ class StatsmodelsTarget(BaseModelTarget):
             other = self._read(moved(fit.result, shift / np.abs(shift).max()), data)
         return np.where(np.isclose(values, other, rtol=UNMOVED), values, np.nan)
 
-    def _stopped(self, fit: _Fit, data: Data, share: float) -> Any:
+    def _stopped(self, fit: Refit, data: Data, share: float) -> Any:
         """The result of a separated fit, had it stopped after about `share` of its run.
 
         The run is the path of the diverging parameters from their values in the full fit.
@@ -395,10 +395,10 @@ class StatsmodelsTarget(BaseModelTarget):
         """The statistic's terms (k,) for a result, which is left unchanged."""
         return self.aligner.align(apply_statistic(self.statistic, spare(result), data))
 
-    def arguments(self, fit: _Fit, data: Data) -> tuple[Any, ...]:
+    def arguments(self, fit: Refit, data: Data) -> tuple[Any, ...]:
         return (fit.result,)
 
-    def model_in(self, fit: _Fit) -> Array:
+    def model_in(self, fit: Refit) -> Array:
         return fit.coefficients
 
     def form(self, fixed_design: bool = False) -> ModelForm | None:

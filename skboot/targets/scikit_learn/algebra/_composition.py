@@ -20,7 +20,7 @@ from ...._forms.preprocessing.features import NoForm
 from ...._process import quietly
 from .._columns import selected_names
 from .._structure import active_steps, is_skipped, nested
-from ._inputs import Inputs, Ledger, Varying
+from ._inputs import Gathered, Inputs, Varying
 from ._steps import STEPS, row_by_row
 
 _HOLDERS = (Pipeline, ColumnTransformer, FeatureUnion, FrozenEstimator)
@@ -36,13 +36,13 @@ def check_known(steps: list[Any]) -> None:
             raise NoForm(f"{type(part).__name__} is not among the steps that have one")
 
 
-def through(steps: list[Any], X: Any, varying: Varying, ledger: Ledger) -> Varying:
+def through(steps: list[Any], X: Any, varying: Varying, gathered: Gathered) -> Varying:
     """The varying columns after these fitted steps, from those of X before them."""
     for i, step in enumerate(steps):
         if i > 0:
             previous = steps[i - 1]
             X = previous.transform(_spare(previous, X))
-        varying = _step(step, Inputs(X, varying, ledger))
+        varying = _step(step, Inputs(X, varying, gathered))
     return varying
 
 
@@ -58,12 +58,12 @@ def _step(step: Any, inputs: Inputs) -> Varying:
         return inputs.varying
     if type(step) is Pipeline:
         inner = [part for _, part in active_steps(step)]
-        return through(inner, inputs.X, inputs.varying, inputs.ledger)
+        return through(inner, inputs.X, inputs.varying, inputs.gathered)
     if type(step) is ColumnTransformer:
         return _by_columns(step, inputs)
     if type(step) is FeatureUnion:
         return _side_by_side(step, inputs)
-    inputs.ledger.clips |= vars(step).get("clip") is True
+    inputs.gathered.clips |= vars(step).get("clip") is True
     try:
         return STEPS.get(type(step), row_by_row)(step, inputs)
     except NoForm as reason:
@@ -85,7 +85,10 @@ def _by_columns(step: Any, inputs: Inputs) -> Varying:
             k: inputs.varying[j] for k, j in enumerate(chosen) if j in inputs.varying
         }
         outputs |= _placed(
-            step, name, output_slice.start, _step(branch, Inputs(X, varying, inputs.ledger))
+            step,
+            name,
+            output_slice.start,
+            _step(branch, Inputs(X, varying, inputs.gathered)),
         )
     return outputs
 
@@ -96,7 +99,9 @@ def _side_by_side(step: Any, inputs: Inputs) -> Varying:
     start = 0
     for name, branch in step.transformer_list:
         if branch != "drop":
-            branch_outputs = _step(branch, Inputs(inputs.X, inputs.varying, inputs.ledger))
+            branch_outputs = _step(
+                branch, Inputs(inputs.X, inputs.varying, inputs.gathered)
+            )
             outputs |= _placed(step, name, start, branch_outputs)
             X = inputs.X
             if not is_skipped(branch):

@@ -30,7 +30,7 @@ from .._linear import is_fixed, plain_steps
 from .._refit import Refitter
 from .._structure import transform_copy
 from ._composition import check_known, through
-from ._inputs import Inputs, Ledger
+from ._inputs import Gathered, Inputs
 from ._objectives import PATHS, check_model, objective_of
 from ._replicas import Replicas
 from ._tuning import SEARCHES, path_of, ridge_tuning_of, search_of
@@ -96,10 +96,10 @@ class Description:
             raise NoForm("the design is sparse, and too large to be made dense")
         if not is_decomposable(*np.shape(design)):
             raise NoForm(TOO_WIDE)
-        ledger, steps = Ledger(Features(data.n)), None
+        gathered, steps = Gathered(Features(data.n)), None
         if not self.fixed:
             with quietly():  # The full fit has already warned.
-                steps = self._preprocessing(design, ledger, reports=reader is not None)
+                steps = self._preprocessing(design, gathered, reports=reader is not None)
         classes = getattr(last, "classes_", None)
         y = data.y if classes is None else np.searchsorted(classes, np.ravel(data.y))
         objective = objective_of(last, classes, sparse.issparse(design))
@@ -121,30 +121,32 @@ class Description:
             self._fit(),
             n_classes=0 if classes is None else len(classes),
             steps=steps,
-            tuning=self._tuning(classes, design, ledger),
+            tuning=self._tuning(classes, design, gathered),
             is_sparse=sparse.issparse(design),
         )
         if reader is None:
             return form
-        attributes = list(ledger.attributes)
+        attributes = list(gathered.attributes)
         fixed = self.steps if self.fixed else []
         replicas = Replicas(self.refitter.fitted, last, self.search, attributes, fixed)
         return replace(form, read=reader(replicas))
 
-    def _preprocessing(self, design: Any, ledger: Ledger, reports: bool) -> Preprocessing:
+    def _preprocessing(
+        self, design: Any, gathered: Gathered, reports: bool
+    ) -> Preprocessing:
         """The steps' algebra. If `reports`, it also computes their fitted attributes."""
-        varying = through(self.steps, self.data.X, {}, ledger)
-        final = Inputs(design, varying, ledger)
+        varying = through(self.steps, self.data.X, {}, gathered)
+        final = Inputs(design, varying, gathered)
         columns = [final.column(j) for j in range(np.shape(design)[1])] if varying else []
         reported = []
         if reports:
             reported = [
-                entry for entries in ledger.attributes.values() for entry in entries
+                entry for entries in gathered.attributes.values() for entry in entries
             ]
-        required = list(ledger.required)
-        if reports or ledger.lifts_zeros:
-            required += ledger.shaping
-        return Preprocessing(ledger.features, columns, reported, required)
+        required = list(gathered.required)
+        if reports or gathered.lifts_zeros:
+            required += gathered.shaping
+        return Preprocessing(gathered.features, columns, reported, required)
 
     def _fit(self) -> Fits:
         """The model's own fit to all the data, as `Fits` with b = 1."""
@@ -159,12 +161,14 @@ class Description:
             chosen = np.array([[self.last.alpha_, getattr(self.last, "l1_ratio_", 1)]])
         return Fits(coefficients[None], chosen=chosen)
 
-    def _tuning(self, classes: Array | None, design: Any, ledger: Ledger) -> Tuning | None:
+    def _tuning(
+        self, classes: Array | None, design: Any, gathered: Gathered
+    ) -> Tuning | None:
         """How the model chooses its penalty, or None if the penalty is given."""
         if self.search is not None:
             iterative = sparse.issparse(design)
             search = search_of(self.search, self.refitter, self.data, classes, iterative)
-            if search.refits_steps and ledger.clips:
+            if search.refits_steps and gathered.clips:
                 raise NoForm("a scaler inside the search has clip=True")
             return search
         if isinstance(self.last, PATHS):

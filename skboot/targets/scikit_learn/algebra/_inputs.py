@@ -4,8 +4,8 @@ A column *varies* if its values depend on the resample, as they do after a scale
 imputer. It is then a `Column`, which is a formula in fixed features and learned numbers, or
 a `Borrowed`. Any other column is read from the step's input in the full fit.
 
-`_composition` hands each function in `_steps` its `Inputs`. The steps of one model share a
-`Ledger`, from which `_form` builds the model's `Preprocessing`.
+`_composition` hands each function in `_steps` its `Inputs`. The steps of one model add to
+one `Gathered`, from which `_form` builds the model's `Preprocessing`.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ Varying = dict[int, Column | Borrowed]
 
 
 @dataclass(eq=False)
-class Ledger:
+class Gathered:
     """The features, learned attributes and conditions that one model's steps gather."""
 
     features: Features
@@ -68,12 +68,12 @@ class Inputs:
 
     X: Any
     varying: Varying
-    ledger: Ledger
+    gathered: Gathered
     _columns: dict[int, Column] = field(default_factory=dict)
 
     @property
     def features(self) -> Features:
-        return self.ledger.features
+        return self.gathered.features
 
     def dense(self) -> Any:
         """X, as an array if it is sparse."""
@@ -120,7 +120,7 @@ class Inputs:
         """Record the next column's entry in each of these fitted attributes of `step`."""
         for name, number in attributes.items():
             if getattr(step, name) is not None:
-                self.ledger.attributes.setdefault((id(step), name), []).append(number)
+                self.gathered.attributes.setdefault((id(step), name), []).append(number)
 
     def count_on(self, missing: Array, present: bool) -> None:
         """Record that an imputer needs some value in a column with these `missing` rows.
@@ -128,6 +128,6 @@ class Inputs:
         If it adds an indicator of the gaps, `present` is true, and it needs some gap too.
         """
         gaps = self.features.total(self.features.add(missing))
-        self.ledger.required.append(self.features.total(ONE) - gaps - COUNT_MARGIN)
+        self.gathered.required.append(self.features.total(ONE) - gaps - COUNT_MARGIN)
         if present:
-            self.ledger.shaping.append(gaps - COUNT_MARGIN)
+            self.gathered.shaping.append(gaps - COUNT_MARGIN)

@@ -21,7 +21,7 @@ from ...._checks import Array
 from ...._forms.losses import IdentityTweedie, Logistic, LogTweedie, Loss, Softmax
 from ...._forms.model import Objective
 from ...._forms.preprocessing.features import NoForm
-from .._linear import is_sparse
+from .._linear import selects_terms
 
 PATHS = (linear_model.LassoCV, linear_model.ElasticNetCV)
 """The models that choose their own penalty along a path."""
@@ -112,7 +112,7 @@ def _objective(model: Any, classes: Array | None) -> Objective:
         return Objective(ridge=float(model.alpha_))
     if classes is None:
         return Objective(ridge=float(np.ravel(getattr(model, "alpha", 0))[0]))
-    if is_sparse(model):
+    if selects_terms(model):
         raise NoForm("LogisticRegression has an L1 penalty")
     return Objective(
         Logistic() if len(classes) == 2 else Softmax(len(classes)),

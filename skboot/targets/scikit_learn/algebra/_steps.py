@@ -51,7 +51,7 @@ def _min_max_scaler(step: Any, inputs: Inputs) -> Varying:
     def scale(column: Column) -> Column:
         low, high = column.quantile(0), column.quantile(1)
         start, end = step.feature_range
-        inputs.ledger.lifts_zeros |= start != 0
+        inputs.gathered.lifts_zeros |= start != 0
         factor = (end - start) / _nonzero(high - low)
         inputs.report(step, data_min_=low, data_max_=high, data_range_=high - low)
         inputs.report(step, scale_=factor, min_=start - low * factor)
