@@ -32,7 +32,8 @@ from .._base import Target
 from .._thin import thin_columns
 from ._builder import flat_params, term_names
 from ._input import SERIES, model_of
-from ._target import Refit, StatsmodelsTarget
+from ._target import StatsmodelsTarget
+from ._terms import Refit
 
 UNSTORED = {
     "p": (2, 1),

@@ -6,7 +6,7 @@ are separated if a direction raises some of these and lowers none, which is the 
 that `separated_rows` answers for a binary response that is always 1.
 
 Here each such function is a row of the *gains*, and the log likelihood's derivative in it
-is its *slope*. `StatsmodelsTarget.fit` calls `classes_are_separated` on each fit.
+is its *slope*. `RefittedResult.fit` calls `classes_are_separated` on each fit.
 """
 
 from typing import Any
