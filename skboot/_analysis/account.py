@@ -2,9 +2,13 @@
 
 The summary's header names the scheme and counts the resamples, and the interval methods
 describe themselves. This adds the source of the scheme's principle, where each resample's
-standard error came from, and any correction of the replicates. What is ours is called so.
+standard error came from, the meaning of any weights, and any correction of the replicates.
+What is ours is called so.
 """
 
+import numpy as np
+
+from .._data.dataset import Data
 from .._resamples.facts import PlanFacts, Principle
 from ..inference._explanation import Account
 from ..inference._replication import Replication
@@ -49,6 +53,10 @@ _RESCALED = (
     "Since the strata are small, the finished replicates' errors were enlarged. That is "
     "skboot's own variant of the rescaling within strata of Rao and Wu (1988)."
 )
+_COUNTED = "The weights were counts: each row stood for that many observations."
+_WEIGHTED = (
+    "The rows were weighted, and the weights were not taken for counts of observations."
+)
 
 
 def account_of(
@@ -62,4 +70,20 @@ def account_of(
     if plan.principle is Principle.BLOCKS and not by_refits:
         std_errors += _EXTRAPOLATED
     corrections = (_RESCALED,) if replication.rescaled else ()
-    return Account(_RESAMPLING[plan.principle], std_errors, corrections)
+    return Account(
+        _RESAMPLING[plan.principle], std_errors, corrections, account_of_weights(plan.data)
+    )
+
+
+def account_of_weights(data: Data) -> str:
+    """A sentence on what the rows' weights were taken for, or none if there are none."""
+    if data.stands_for is not None and not data.stands_for.is_weighted:
+        return ""
+    if data.counted:
+        return _COUNTED
+    # statsmodels' var_weights, and those for one step of a pipeline, are fit parameters.
+    named = (values for name, values in data.row_params.items() if "weight" in name)
+    is_weighted = data.weights is not None or any(
+        np.any(np.asarray(values) != 1) for values in named
+    )
+    return _WEIGHTED if is_weighted else ""

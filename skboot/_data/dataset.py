@@ -34,6 +34,8 @@ class ReducedTable:
     """Whether the units are rows, and those that stand in have the same combinations of
     labels, or of 0s and 1s, with the same weights."""
     has_whole_weights: bool
+    is_weighted: bool
+    """Whether the table's own rows have weights. Those that stand in always do."""
 
 
 @dataclass(slots=True)

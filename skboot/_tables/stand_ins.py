@@ -95,6 +95,7 @@ class StandIns:
             _unit_weights(summary, reduction, keys)[numbers[rows]],
             reduction.groups is None and np.sum(summary.binary) <= 1,
             summary.has_whole_weights,
+            reduction.weights is not None,
         )
         return cls(
             values[rows], weights[rows], buckets[rows], labels, counts[rows], reduced

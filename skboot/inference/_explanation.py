@@ -33,6 +33,8 @@ class Account:
     """A sentence on where each resample's standard error came from, if it has one."""
     corrections: tuple[str, ...] = ()
     """Sentences on whatever else was done to the replicates."""
+    weights: str = ""
+    """A sentence on the rows' weights, if they have any."""
 
 
 PLAIN_ACCOUNT = Account()
@@ -56,6 +58,8 @@ def explanation(
         f"The scheme was: {scheme}.",
         f"The number of resamples was {header['Resamples']}.",
     ]
+    if account.weights:
+        sentences.append(account.weights)
     if "Variance" in header:
         sentences.append(f"The rule for the variance was: {header['Variance']}.")
     sentences += account.corrections

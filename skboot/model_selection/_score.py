@@ -18,6 +18,7 @@ import pandas as pd
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
+from .._analysis.account import account_of_weights
 from .._analysis.choice import Setting
 from .._checks import Array, check_choice, listing
 from .._data.labels import classes_of
@@ -190,7 +191,9 @@ class BootstrapScore(Wrapper):
         )
         notes = (*(note.text for note in refits.notes), _COVERS)
         account = Account(
-            _RESAMPLING.format(method), corrections=(f"The columns {_COVERS}",)
+            _RESAMPLING.format(method),
+            corrections=(f"The columns {_COVERS}",),
+            weights=account_of_weights(refits.data),
         )
         title = (
             f"BootstrapScore of {type(model if result is None else result.model).__name__}"

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from helpers import bootstrap, classification, normal, regression
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -263,3 +264,14 @@ def test_the_explanation_gives_the_scheme_the_count_the_reason_and_the_source():
 )
 def test_a_method_of_our_own_is_called_so(make):
     assert "skboot's own" in make().explain()
+
+
+@pytest.mark.parametrize(
+    ("kind", "said"),
+    [(None, None), ("freq_weights", "were counts"), ("var_weights", "were weighted")],
+)
+def test_the_explanation_says_what_weights_were_taken_for(kind, said):
+    weights = {kind: 1 + np.arange(40) % 3} if kind else {}
+    model = sm.GLM(normal(40), sm.add_constant(normal(40, 1)), **weights)
+    text = bootstrap(model, 100).fit().explain()
+    assert said in text if said else "weight" not in text
