@@ -1,61 +1,32 @@
-"""Every public way to get numbers from data, in one list, and the data to give them."""
+"""Every public way to get numbers from data, in one list."""
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import statsmodels.api as sm
 from scipy import stats
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression, Ridge, RidgeCV
+from sklearn.linear_model import (
+    GammaRegressor,
+    Lasso,
+    LinearRegression,
+    LogisticRegression,
+    Ridge,
+    RidgeCV,
+    TweedieRegressor,
+)
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
 
 import skboot
 from skboot import inspection, schemes, simulation, statistics
 from skboot import model_selection as selection
-
-
-@dataclass(frozen=True)
-class Problem:
-    """The arguments from which each entry point takes those that it needs."""
-
-    X: object
-    y: object
-    label: object
-    """Two classes, of which the greater is the likelier where `score` is high."""
-    score: object
-    guess: object
-    arm: object
-    groups: object = None
-    weights: object = None
-    spell_model: Callable = lambda model: model
-    spell_metric: Callable = lambda name: name
-    params: dict = field(default_factory=dict)
-    options: dict = field(default_factory=dict)
-
-    @classmethod
-    def drawn(cls, rng):
-        n = int(rng.integers(48, 100))
-        X = rng.normal(size=(n, 3)) * rng.uniform(0.5, 2, 3) + rng.normal(size=3)
-        signal = (X - X.mean(axis=0)) @ rng.uniform(-1, 1, 3)
-        latent = signal + rng.logistic(size=n)
-        label = (latent > np.quantile(latent, rng.uniform(0.35, 0.65))) * 1
-        y, score = 3 + signal + rng.standard_t(5, n), 1 / (1 + np.exp(-signal))
-        return cls(X, y, label, score, (signal > 0) * 1, rng.permutation(n) % 2)
-
-    @property
-    def by_row(self):
-        given = {"groups": self.groups, "sample_weight": self.weights}
-        return {name: values for name, values in given.items() if values is not None}
-
-    @property
-    def seeded(self):
-        return {"n_resamples": 50, "random_state": 0, **self.options}
-
 
 BY_ROW = ("groups", "weights")
 COMPUTED = ("engine", "n_jobs")
@@ -251,14 +222,52 @@ def in_buckets(model, p):
     return fit.fit(X, y, sample_weight=weights)
 
 
-def streamed(model, p):
-    table = pl.DataFrame(plain(p.X)).with_columns(y=plain(p.y).ravel())
+def lazily(p, library, **columns):
+    """A lazy table of these columns, and the argument that names any weights in it."""
     if p.weights is not None:
-        table = table.with_columns(w=plain(p.weights).ravel())
-    fit = skboot.BootstrapVariance(model, **p.seeded)
-    if not hasattr(table.lazy(), "collect_batches"):
+        columns["w"] = p.weights
+    columns = {name: plain(values).ravel() for name, values in columns.items()}
+    weights = {"sample_weight": None if p.weights is None else "w"}
+    if library == "dask":
+        return dd.from_pandas(pd.DataFrame(columns), npartitions=2), weights
+    if not hasattr(pl.LazyFrame, "collect_batches"):
         pytest.skip("This version of polars cannot stream.")
-    return fit.fit(table.lazy(), "y", sample_weight=None if p.weights is None else "w")
+    return pl.LazyFrame(columns), weights
+
+
+def streamed(model, p, library="polars"):
+    table, weights = lazily(p, library, **dict(zip("abc", plain(p.X).T)), y=p.y)
+    return skboot.BootstrapVariance(model, **p.seeded).fit(table, "y", **weights)
+
+
+def streamed_experiment(p):
+    is_second = np.ravel(p.arm) == max(np.ravel(p.arm))
+    table, weights = lazily(p, "polars", y=p.y, arm=is_second)
+    return skboot.compare_samples(table, "arm", **weights, **p.seeded)
+
+
+def streamed_metric(p):
+    table, weights = lazily(p, "polars", y=p.y, score=p.score)
+    return selection.bootstrap_metric("y", table, "r2", **weights, **p.seeded)
+
+
+def of_positive_response(model):
+    def call(p):
+        fit = skboot.BootstrapVariance(p.spell_model(model), **p.seeded)
+        return fit.fit(p.X, 1 + np.abs(plain(p.y)), **p.by_row, **p.params)
+
+    return Entry(f"BootstrapVariance: {type(model).__name__}", call, (*ALL, "model"))
+
+
+def probit(p):
+    is_greater = np.ravel(p.label) == max(np.ravel(p.label))
+    model = sm.Probit(is_greater * 1.0, sm.add_constant(plain(p.X)))
+    return skboot.BootstrapVariance(model, **p.seeded).fit(groups=p.groups)
+
+
+def redrawn_rows(p):
+    fit = skboot.BootstrapVariance(Ridge(), **p.seeded).fit(p.X, p.y, **p.by_row)
+    return np.concatenate(list(fit.resample_rows(p.X, p.y, **p.by_row)))
 
 
 def combined(p):
@@ -464,6 +473,15 @@ ENTRIES = [
         for call in (in_buckets, streamed)
         for model in ("mean", Ridge())
     ),
+    Entry(
+        "BootstrapVariance: dask", partial(streamed, Ridge(), library="dask"), ("weights",)
+    ),
+    Entry("compare_samples: streamed", streamed_experiment, ("weights", *COMPUTED)),
+    Entry("bootstrap_metric: streamed", streamed_metric, ("weights", *COMPUTED)),
+    of_positive_response(GammaRegressor(**EXACT)),
+    of_positive_response(TweedieRegressor(power=1.5, **EXACT)),
+    Entry("BootstrapVariance: Probit", probit, ("groups", *COMPUTED)),
+    Entry("BootstrapVariance: resample_rows", redrawn_rows, ALL, fixed_estimate=False),
     of_model("BootstrapVariance: RidgeCV", bootstrap, RidgeCV(), ("groups", *COMPUTED)),
     Entry(
         "Exhaustive: median",
@@ -483,19 +501,3 @@ TAKE_NO_DATA = {
     *skboot.exceptions.__all__,
     *skboot.plots.__all__,
 }
-
-
-def distribution_of(result):
-    for name in ("distribution_", "scores"):
-        result = getattr(result, name, result)
-    return result if isinstance(result, skboot.Distribution) else None
-
-
-def numbers(result):
-    """All that a result says, as arrays by name."""
-    if (own := distribution_of(result)) is not None:
-        with warnings.catch_warnings(action="ignore"):
-            ends = own.conf_int().to_numpy().T
-        return {"estimate": own.estimate, "replicates": own.replicates, "ends": ends}
-    result = getattr(result, "selection_frequency_", result)
-    return {"estimate": np.asarray(pd.DataFrame(np.atleast_1d(result)), dtype=float)}

@@ -25,7 +25,8 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 import skboot
-from laws.entry_points import ENTRIES, TAKE_NO_DATA, Problem, distribution_of, numbers
+from laws.entry_points import ENTRIES, TAKE_NO_DATA
+from laws.problem import Problem, distribution_of, numbers
 
 EXAMPLES = int(os.environ.get("SKBOOT_EXAMPLES", "1"))
 ARRAYS = ("X", "y", "label", "score", "guess", "arm", "groups", "weights")
@@ -305,6 +306,7 @@ def has_intervals(entry):
         "optimal_block_length",
         "simulate",
         "summary_table",
+        "BootstrapVariance: resample_rows",
     )
 
 
@@ -333,6 +335,7 @@ def test_each_terms_method_is_explained_and_is_the_same_for_another_seed(entry, 
     )
     assert first.term_intervals.equals(second.term_intervals)
     assert all(f'"{method}"' in first.explain() for method in first.term_intervals)
+    assert ("rows were weighted" in first.explain()) == (problem.weights is not None)
 
 
 @over(entries=[*filter(has_intervals, ENTRIES)])
