@@ -129,6 +129,7 @@ def test_an_experiment_agrees_with_that_in_memory(lazy, statistic, columns, cont
         ("labels", ["accuracy", "f1_macro", "matthews_corrcoef"]),
     ],
 )
+@pytest.mark.slow
 def test_metrics_agree_with_those_in_memory(lazy, kind, metric):
     frame = visits()
     scores = pd.DataFrame({"y": frame.y - 5, "one": frame.a, "two": frame.a + 4 - frame.b})
@@ -259,6 +260,7 @@ def test_a_share_without_events_is_bounded_by_the_units_and_not_the_buckets(
     assert_allclose(upper, stats.beta.ppf(0.975, 1, 200_000 / rows_in_group), rtol=0.1)
 
 
+@pytest.mark.slow
 def test_an_arm_without_events_differs_from_one_with_some(lazy):
     rows = np.arange(400_000)
     frame = pd.DataFrame({"event": 1 * ((rows < 80) & (rows % 2 == 0)), "arm": rows % 2})
@@ -292,6 +294,7 @@ def test_ids_that_differ_only_in_their_last_digits_are_different_groups(lazy, la
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.UndefinedMetricWarning")
 @pytest.mark.filterwarnings("ignore::skboot.exceptions.SkbootWarning")
+@pytest.mark.slow
 def test_labels_without_weight_are_not_lost(lazy):
     frame = pd.DataFrame({"y": [0, 1, 2] * 100, "p": [0, 1, 2] * 100, "w": [1, 1, 0] * 100})
     result = bootstrap_metric("y", lazy(frame), "f1_macro", sample_weight="w", **SEEDED)

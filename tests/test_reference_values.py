@@ -38,6 +38,7 @@ def test_diabetes_pairs():
         ("wild", "leverage", [21.8258, 0.736486, 0.229859, 5.85989]),
     ],
 )
+@pytest.mark.slow
 def test_diabetes_residual_schemes_reach_their_limits(errors, residuals, expected):
     # So many resamples tell raw from leverage residuals, 0.9% apart.
     model = ResidualBootstrapRegressor(errors=errors, residuals=residuals, random_state=0)

@@ -48,6 +48,7 @@ def test_unseeded_forest_gives_the_serial_replicates(kind, backend):
 
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 @pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.slow
 def test_kernel_gives_the_serial_replicates(backend):
     X, y = regression(5000)
     model = make(BootstrapVariance, Ridge(), count=500)

@@ -63,6 +63,7 @@ def waived(estimator):
     expected_failed_checks=waived,
 )
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_estimator_checks(estimator, check):
     check(estimator)
 

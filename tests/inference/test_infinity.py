@@ -99,6 +99,7 @@ def separated(rows):
 
 @pytest.mark.filterwarnings("ignore:.*Perfect separation")
 @pytest.mark.parametrize("kind", ["scikit-learn", "statistic", "Logit", "GLM", "odds"])
+@pytest.mark.slow
 def test_separated_resamples_open_the_end_that_they_fill(kind):
     design, free = sm.add_constant(X), LogisticRegression(C=np.inf)
     model, statistic, data = {

@@ -285,6 +285,7 @@ def test_scales():
 
 
 @pytest.mark.parametrize("method", ["normal", "percentile", "symmetric", "studentized"])
+@pytest.mark.slow
 def test_simultaneous_intervals_follow_the_dependence(method):
     def widening(X):
         fit = bootstrap(count=10_000).fit(X)

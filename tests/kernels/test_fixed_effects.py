@@ -65,6 +65,7 @@ def with_every_indicator(monkeypatch, *arguments, **by_row):
     "model",
     [pipeline(), smf.wls("y ~ x + z + C(firm) + C(year)", PANEL, weights=PANEL.weight)],
 )
+@pytest.mark.slow
 def test_the_replicates_are_those_of_the_whole_design(monkeypatch, model, wrapper, groups):
     wrapper = clone(wrapper).set_params(estimator=model)
     found, right = (

@@ -99,6 +99,7 @@ CONTAINERS = {
 
 
 @over()
+@pytest.mark.slow
 def test_another_container_gives_the_same_result(entry, problem, rng):
     right = entry(problem)
     for kind in rng.choice(list(CONTAINERS), 3, replace=False):
@@ -146,6 +147,7 @@ SCALED = [e for e in ENTRIES if e.bounds != (0, np.inf) and "Selector" not in e.
 
 
 @over("model", "engine", entries=SCALED)
+@pytest.mark.slow
 def test_an_ill_conditioned_column_gives_what_refitting_does(entry, problem, rng):
     problem = replace(problem, X=ill_conditioned(problem.X, rng))
     fast, slow = (
@@ -267,6 +269,7 @@ def test_a_metric_spelled_another_way_has_the_same_replicates(entry, problem, sp
 
 
 @over("engine")
+@pytest.mark.slow
 def test_refitting_gives_the_same_result(entry, problem):
     assert_same(entry(replace(problem, options={"engine": "refit"})), entry(problem))
 

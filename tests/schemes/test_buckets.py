@@ -130,6 +130,7 @@ SMOOTH = {
 @pytest.mark.filterwarnings("ignore::skboot.exceptions.SkbootWarning")
 @pytest.mark.parametrize("clustered", [False, True])
 @pytest.mark.parametrize("name", SMOOTH)
+@pytest.mark.slow
 def test_smooth_models_match_refits_with_a_rare_level_and_heavy_tails(
     name, clustered, monkeypatch
 ):

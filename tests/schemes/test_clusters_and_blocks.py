@@ -69,6 +69,7 @@ def test_draws_are_uniform_and_independent(n):
 @pytest.mark.parametrize(
     ("n", "count"), [(4096, 300), (4097, 300), (5000, 300), (4200, 3300)]
 )
+@pytest.mark.slow
 def test_tiled_draws_are_uniform_multinomial_and_unordered(n, count):
     rows = np.array(drawn_rows(n, count, 0))
     assert stats.chisquare(np.bincount(rows.ravel(), minlength=n)).pvalue > 1e-3

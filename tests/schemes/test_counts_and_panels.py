@@ -32,6 +32,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_counts_agree_with_the_expanded_table(name):
     target, data = CASES[name]
     fit = bootstrap(target, 4000, scheme=Frequency()).fit(*data, sample_weight=COUNTS)

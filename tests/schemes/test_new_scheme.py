@@ -88,6 +88,7 @@ def test_bca_ends_have_the_ranks_that_scipy_finds_in_the_same_replicates(groups)
 
 
 @by_unit
+@pytest.mark.slow
 def test_two_workers_give_the_replicates_of_one(groups):
     one, two = (fit(np.sum, X, groups=groups, n_jobs=j, random_state=0) for j in (1, 2))
     assert_array_equal(one.replicates_, two.replicates_)

@@ -202,6 +202,7 @@ def test_parametric_bca_and_t_match_the_exact_exponential_interval():
 
 
 @pytest.mark.parametrize("which", ["sklearn logistic", "sklearn poisson", "glm", "ols"])
+@pytest.mark.slow
 def test_simulated_responses_give_the_model_based_errors(which):
     X, y = classification(400, 1)
     if "poisson" in which or which == "glm":

@@ -88,6 +88,7 @@ def test_an_absent_class_is_missing_and_the_others_keep_their_contrast(model):
 
 @pytest.mark.parametrize("model", [LinearRegression(), Ridge(0.01)])
 @pytest.mark.parametrize("levels", ["abc", "bac"])
+@pytest.mark.slow
 def test_an_absent_level_is_missing_and_the_baseline_never_shifts(model, levels):
     X = pd.DataFrame({"level": np.repeat(list(levels), [10, 1, 9])})
     y = X["level"].map({"a": 0, "b": 10, "c": 30}) + 0.1 * normal(20)

@@ -160,6 +160,7 @@ def test_statsmodels_and_scikit_learn_get_the_same_cross_validated_residuals():
 
 
 @pytest.mark.parametrize("family", ["binomial", "counts", "gamma"])
+@pytest.mark.slow
 def test_simulated_responses_give_the_models_standard_errors(family):
     rng = np.random.default_rng(0)
     design = sm.add_constant(rng.normal(size=400))
