@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
+from .._data.containers import library_of
 from .._data.numbers import as_floats, generic_vector
 from .._data.tables import InputTable
 from .._process import quietly
@@ -25,6 +26,9 @@ from ..targets.statsmodels._input import kept_positions
 SIZE_TOLERANCE, SPREAD_TOLERANCE = 1e-12, 1e-7
 """Two designs agree if they differ by at most these shares of an entry's size and of its
 column's standard deviation, added. The second allows for rounding in entries near 0."""
+SPAN_TOLERANCE = 1e-6
+"""A column lies in the span of others if regressing on them leaves at most this share of
+its length. That allows for the rounding of a polynomial in years."""
 
 _CHANGED = (
     "The data frame, or something that the formula uses, has changed since the model was "
@@ -81,6 +85,20 @@ class FormulaFrame:
             raise ValueError(_NOT_BY_ROW)
         return of_new
 
+    def learns_from_others(self, rows: Array) -> bool:
+        """Whether these rows' model would differ, had the formula seen no other rows.
+
+        A spline's knots make it differ. Centring, scaling and absent levels do not, since
+        they leave the span of the columns as it is.
+        """
+        try:
+            with quietly():
+                afresh = as_floats(_made_afresh(self.result.model, self.frame.take(rows)))
+        except Exception:  # It needs the other rows, as for knots that lie among them.
+            return True
+        kept = self.expected[rows]
+        return not (_spans(afresh, kept) and _spans(kept, afresh))
+
     def _evaluated(self, X: Any) -> Array:
         """The design that the formula makes of X alone: (rows, p)."""
         return as_floats(self.result._transform_predict_exog(X)[0])
@@ -113,3 +131,24 @@ class FormulaFrame:
         return rebuilt.shape == expected.shape and np.allclose(
             rebuilt, expected, rtol=SIZE_TOLERANCE, atol=rounding
         )
+
+
+def _made_afresh(model: Any, frame: pd.DataFrame) -> Any:
+    """The design of a model's formula, with its transforms fitted to this frame alone."""
+    spec = getattr(model.data, "model_spec", None) or model.data.design_info
+    if library_of(spec) == "formulaic":
+        return spec.formula.get_model_matrix(frame)
+    import patsy
+
+    namespaces = [info.state["eval_env"].namespace for info in spec.factor_infos.values()]
+    terms = patsy.ModelDesc([], spec.terms)
+    return patsy.dmatrix(terms, frame, patsy.EvalEnvironment(namespaces))
+
+
+def _spans(basis: Array, columns: Array) -> bool:
+    """Whether each of the `columns` is a combination of those of `basis`."""
+    lengths = np.linalg.norm(basis, axis=0)
+    basis = basis / np.where(lengths > 0, lengths, 1)
+    residuals = columns - basis @ np.linalg.lstsq(basis, columns, rcond=None)[0]
+    allowed = SPAN_TOLERANCE * np.linalg.norm(columns, axis=0)
+    return bool((np.linalg.norm(residuals, axis=0) <= allowed).all())

@@ -80,6 +80,8 @@ class Inspected:
     """Whether its rows have an offset or an exposure."""
     notes: tuple[Note, ...] = ()
     """Notes on what the predictions leave out."""
+    formula: FormulaFrame | None = None
+    """The data frame of a statsmodels formula, if the model has one."""
 
     def __init__(self, fitted: Any, data: Data) -> None:
         self.fitted, self.data = fitted, data

@@ -117,6 +117,14 @@ class _Classifier(ClassifierMixin, _Refitted):
         return _Regressor(self.source)
 
 
+def looks_ahead(estimator: Any, training_rows: Array) -> bool:
+    """Whether the estimator has a formula that learned from more than these rows."""
+    if not isinstance(estimator, _Refitted):
+        return False
+    formula = estimator.source.model.formula
+    return formula is not None and formula.learns_from_others(training_rows)
+
+
 def as_estimator(target: Target) -> tuple[_Regressor | _Classifier, Data, InputTable]:
     """An unfitted estimator for a statsmodels target, the data to fit, and their table.
 

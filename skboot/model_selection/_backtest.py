@@ -14,11 +14,21 @@ import numpy as np
 from .._analysis.options import Options
 from .._analysis.stages import Analysis, analyse
 from .._data.dataset import Data
+from .._notes import Note
+from .._predictors.statsmodels_estimator import looks_ahead
+from ..exceptions import ReliabilityWarning
 from ..targets import Target
 from ..targets.scikit_learn._folds import takes_groups
 from ._cross_validation import RANDOM_FOLDS, CrossValidation
 from ._in_time import Split, as_positions, is_backtest, of_backtest
 from ._partitions import CrossFits
+
+_LOOKS_AHEAD = Note(
+    "The formula's transforms, such as a spline's knots, were fitted to all the rows, so "
+    "the backtest has seen the future, and its score is not that of a forecaster. Fix "
+    "them in the formula, or use a scikit-learn pipeline, which is fitted to each fold.",
+    ReliabilityWarning,
+)
 
 
 class Backtest(CrossValidation):
@@ -45,6 +55,8 @@ class Backtest(CrossValidation):
         self.partitions = [np.repeat(np.arange(self.count), sizes)]
         for model_fits in fits:
             model_fits.run([self.splits], self.options)
+            if looks_ahead(model_fits.refitter.fitted, self.splits[0][0]):
+                model_fits.notes += (_LOOKS_AHEAD,)
 
     def _resampled(self, target: Target, options: Options) -> Analysis:
         analysis = analyse(target, self.scheme, options, self.seed)

@@ -151,3 +151,29 @@ def test_a_backtest_that_runs_backwards_gets_a_warning():
         backtest(Ridge(), X, Y, cv=TimeSeriesSplit(), groups=dates[::4].repeat(4))
     with pytest.warns(ReliabilityWarning, match="out of order"):
         backtest(smf.ols("y ~ a", TABLE.set_axis(dates)), cv=TimeSeriesSplit())
+
+
+def squared(values):
+    return values**2
+
+
+TRENDING = TABLE.assign(year=1700.0 + np.arange(N), era=np.arange(N) // 30 % 5)
+
+
+@pytest.mark.parametrize(
+    ("terms", "looks_ahead"),
+    [
+        ("cr(year, df=4) - 1", True),
+        ("bs(a, df=5)", True),
+        ("bs(a, knots=[0], lower_bound=-9, upper_bound=9)", False),
+        ("center(year) + I(center(year) ** 2) + standardize(a)", False),
+        ("year + I(year**2) + squared(a) + np.exp(b)", False),
+        ("a + C(era)", False),
+    ],
+)
+def test_a_backtest_warns_if_its_formula_has_seen_the_future(terms, looks_ahead):
+    model = smf.ols(f"y ~ {terms}", TRENDING)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        cross_val_interval(model, cv=TimeSeriesSplit(3), n_resamples=200)
+    assert any("seen the future" in str(each.message) for each in caught) == looks_ahead
