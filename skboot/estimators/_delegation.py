@@ -18,6 +18,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.arguments import make_data
+from .._data.containers import is_lazy
 from .._stored import Stored
 from ..targets import is_statsmodels
 from ..targets.scikit_learn._structure import nested
@@ -96,6 +97,11 @@ class Wrapper(Stored, MetaEstimatorMixin, BaseEstimator):
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Call ``score`` on ``estimator_``, the fit to all the data."""
         check_is_fitted(self)
+        if is_lazy(X) and isinstance(y, str):
+            raise ValueError(
+                "score cannot stream a lazy table. Load its columns into memory, or add "
+                "the predictions to it as a column and pass it to bootstrap_metric."
+            )
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         return self.estimator_.score(X, y, **weights)
 
