@@ -324,3 +324,16 @@ def test_a_struct_is_refused_as_groups():
 def test_a_table_of_results_counts_the_tables_own_rows(lazy):
     fit = BootstrapVariance(**SEEDED).fit(lazy(visits()[["a"]]))
     assert summary_table({"a": fit}).to_frame().loc["n", ""].item() == 12_000
+
+
+def test_scoring_a_lazy_table_is_refused_with_a_remedy(lazy):
+    table = lazy(visits(400)[["a", "y"]])
+    with pytest.raises(ValueError, match="bootstrap_metric"):
+        BootstrapVariance(Ridge(), **SEEDED).fit(table, "y").score(table, "y")
+
+
+def test_the_explanation_speaks_of_the_tables_own_weights(lazy):
+    frame, fit = visits(400), BootstrapVariance("var", **SEEDED)
+    assert "weight" not in fit.fit(lazy(frame[["a"]])).explain()
+    weighted = fit.fit(lazy(frame[["a", "w"]]), sample_weight="w")
+    assert "rows were weighted" in weighted.explain()

@@ -8,7 +8,6 @@ What is ours is called so.
 
 import numpy as np
 
-from .._data.dataset import Data
 from .._resamples.facts import PlanFacts, Principle
 from ..inference._explanation import Account
 from ..inference._replication import Replication
@@ -54,6 +53,9 @@ _RESCALED = (
     "skboot's own variant of the rescaling within strata of Rao and Wu (1988)."
 )
 _COUNTED = "The weights were counts: each row stood for that many observations."
+_BESIDES = " The rows had further weights, which were not counts."
+_WEIGHTS_OF_STATSMODELS = ("freq_weights", "var_weights", "weights")
+"""The fit parameters in which a statsmodels model keeps weights that are not counts."""
 _WEIGHTED = (
     "The rows were weighted, and the weights were not taken for counts of observations."
 )
@@ -71,19 +73,24 @@ def account_of(
         std_errors += _EXTRAPOLATED
     corrections = (_RESCALED,) if replication.rescaled else ()
     return Account(
-        _RESAMPLING[plan.principle], std_errors, corrections, account_of_weights(plan.data)
+        _RESAMPLING[plan.principle], std_errors, corrections, account_of_weights(plan)
     )
 
 
-def account_of_weights(data: Data) -> str:
+def account_of_weights(plan: PlanFacts) -> str:
     """A sentence on what the rows' weights were taken for, or none if there are none."""
-    if data.stands_for is not None and not data.stands_for.is_weighted:
-        return ""
-    if data.counted:
-        return _COUNTED
-    # statsmodels' var_weights, and those for one step of a pipeline, are fit parameters.
-    named = (values for name, values in data.row_params.items() if "weight" in name)
-    is_weighted = data.weights is not None or any(
-        np.any(np.asarray(values) != 1) for values in named
-    )
-    return _WEIGHTED if is_weighted else ""
+    data = plan.data
+    if data.stands_for is not None:
+        return _WEIGHTED if data.stands_for.is_weighted else ""
+    of_statsmodels = (data.row_params.get(name) for name in _WEIGHTS_OF_STATSMODELS)
+    besides = any(map(_are_weights, of_statsmodels))
+    if plan.honours_counts():
+        return _COUNTED + _BESIDES * besides
+    return _WEIGHTED if besides or _are_weights(data.weights) else ""
+
+
+def _are_weights(values: object) -> bool:
+    """Whether this is a vector of numbers, not all of which are 1."""
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "iuf":
+        return False
+    return values.ndim == 1 and bool((values != 1).any())

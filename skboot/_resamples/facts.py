@@ -129,6 +129,12 @@ class PlanFacts:
         """Whether a resample neither repeats rows nor reweights those that it keeps."""
         return not (self.repeats_rows or self.offers(View.WEIGHTS))
 
+    def honours_counts(self) -> bool:
+        """Whether the weights are counts, and the resamples have the variance of those."""
+        data = self.data
+        has_design = data.groups is not None or data.replicate_factors is not None
+        return data.counted and (has_design or self.draws_counts)
+
     def expects(self, symptom: Symptom) -> bool:
         """Whether its replicates show this by design, so that it needs no note."""
         return False

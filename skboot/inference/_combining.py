@@ -23,6 +23,7 @@ from ..report._summary import Facets
 from ._defaults import Defaults
 from ._description import Description
 from ._distribution import Distribution, named_results
+from ._explanation import Account
 from ._inference import Inference
 from ._inversion import Inversion
 from ._posterior import joined_posterior
@@ -307,9 +308,23 @@ def _description(parts: Mapping[str, Inference]) -> Description:
         tuple(comparisons) if compares else True,
         _facets(parts),
         null=tuple(nulls),
-        account=first.account,
+        account=_account(parts),
         record=first.record,
     )
+
+
+def _account(parts: Mapping[str, Inference]) -> Account:
+    """The first fit's account, with each fit's own sentence on weights if they differ."""
+    accounts = {label: part.description.account for label, part in parts.items()}
+    first = next(iter(accounts.values()))
+    if all(account.weights == first.weights for account in accounts.values()):
+        return first
+    sentences = (
+        f'For "{label}": {account.weights}'
+        for label, account in accounts.items()
+        if account.weights
+    )
+    return replace(first, weights=" ".join(sentences))
 
 
 def _facets(parts: Mapping[str, Inference]) -> Facets:

@@ -193,7 +193,7 @@ class BootstrapScore(Wrapper):
         account = Account(
             _RESAMPLING.format(method),
             corrections=(f"The columns {_COVERS}",),
-            weights=account_of_weights(refits.data),
+            weights=account_of_weights(refits.plan),
         )
         title = (
             f"BootstrapScore of {type(model if result is None else result.model).__name__}"

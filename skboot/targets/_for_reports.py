@@ -100,8 +100,7 @@ class AnswersReports(TargetCore):
             yield Note(text, ReliabilityWarning if plan.offers(View.WEIGHTS) else None)
         if plan.offers(View.WEIGHTS) and not replicates.std_error.any():
             self._refuse_unmoved_by_weights()
-        has_design = self.data.groups is not None or self.data.replicate_factors is not None
-        if self.data.counted and not has_design and not plan.draws_counts:
+        if self.data.counted and not plan.honours_counts():
             text = (
                 "The weights count observations, but this scheme takes each row for one, "
                 "so the standard errors are too large. Use BootstrapVariance's default "

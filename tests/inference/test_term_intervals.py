@@ -8,13 +8,13 @@ import pytest
 import statsmodels.api as sm
 from helpers import bootstrap, classification, normal, regression
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import sparse, stats
 from scipy.special import ndtr, ndtri
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import root_mean_squared_error
 
-from skboot import BlockBootstrap, BootstrapVariance, JackknifeSE, compare_samples
+from skboot import BlockBootstrap, BootstrapVariance, JackknifeSE, combine, compare_samples
 from skboot.exceptions import ReliabilityWarning
 from skboot.inference import _rules
 from skboot.inference.intervals import METHODS
@@ -275,3 +275,30 @@ def test_the_explanation_says_what_weights_were_taken_for(kind, said):
     model = sm.GLM(normal(40), sm.add_constant(normal(40, 1)), **weights)
     text = bootstrap(model, 100).fit().explain()
     assert said in text if said else "weight" not in text
+
+
+@pytest.mark.filterwarnings("ignore:The weights count observations")
+def test_counts_that_a_scheme_ignores_are_not_said_to_be_observations():
+    model = sm.GLM(normal(40), np.ones(40), freq_weights=1 + np.arange(40) % 3)
+    assert "not taken for counts" in JackknifeSE(model).fit().explain()
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"body_weight": 70 + normal(30)},
+        {"weights": sparse.eye_array(30, format="csr")},
+        {"weights": [[1] * (1 + i % 3) for i in range(30)]},
+    ],
+)
+def test_other_fit_parameters_are_not_said_to_be_weights(params):
+    fit = bootstrap(lambda x, **others: x.mean(), 100).fit(normal(30), **params)
+    assert "weight" not in fit.explain()
+
+
+def test_a_combination_says_which_of_its_fits_were_weighted():
+    plain = bootstrap("mean", 100).fit(normal(30))
+    weighted = bootstrap("mean", 100).fit(normal(30), sample_weight=1 + np.arange(30) / 30)
+    text = combine({"plain": plain, "weighted": weighted}).explain()
+    assert 'For "weighted": The rows were weighted' in text
+    assert 'For "plain":' not in text

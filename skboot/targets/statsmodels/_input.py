@@ -106,7 +106,8 @@ def statsmodels_data(
         strata=without_dropped_rows(model, strata),
         sample_weight=weights,
     )
-    if model_groups is not None and not lies_within(model_groups, data.unit_codes):
+    # A missing label of the model's has the code -1.
+    if model_groups is not None and not lies_within(model_groups + 1, data.unit_codes):
         raise ValueError(
             f"groups cuts through the {name}'s own groups, which must be drawn whole. "
             "Leave it out, or pass larger clusters."
