@@ -287,7 +287,7 @@ def test_counts_that_a_scheme_ignores_are_not_said_to_be_observations():
     "params",
     [
         {"body_weight": 70 + normal(30)},
-        {"weights": sparse.eye_array(30, format="csr")},
+        {"weights": sparse.csr_array(np.eye(30))},
         {"weights": [[1] * (1 + i % 3) for i in range(30)]},
     ],
 )
