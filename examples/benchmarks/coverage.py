@@ -440,9 +440,7 @@ def shop(n: int, rng: Rng) -> pd.DataFrame:
 
 
 def guarded(target: Any, clustered: bool, rng: Rng) -> bool:
-    """Whether a refitted job gets a warning. Its resamples are few, but the guards' trials
-    are the same at any number.
-    """
+    """Whether a refitted job of 30 resamples gets a warning."""
     table = shop(200, rng)
     data = [table]
     if hasattr(target, "fit"):

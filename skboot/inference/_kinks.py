@@ -61,7 +61,8 @@ def kink_notes(names: Sequence[str], kinked: Sequence[int]) -> Iterator[Note]:
             "does near 0, or a maximum near a tie. No bootstrap interval or p-value holds "
             "there, and a gap that cannot be negative often looks significant. Return the "
             "signed differences, or each of the candidates, as terms of their own, and use "
-            "conf_int(simultaneous=True).",
+            "conf_int(simultaneous=True). A plain median or quantile can also set this off "
+            "by chance, and then its interval does hold.",
             ReliabilityWarning,
         )
 
